@@ -1,0 +1,1 @@
+"""Plans, scenarios and facilities: their models, and how they are loaded from TOML."""
