@@ -1,6 +1,18 @@
 """The hidden truth of the emulated hardware. Only `sim_robots` reads it."""
 
-from hilbridge.config.base import Count, Model, NonNegative
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hilbridge.config.base import Count, Craft, Model, NonNegative, Positive, Six, Vector
+
+Milliseconds = Annotated[float, Field(strict=True, ge=0, le=1000)]
+Ppm = Annotated[float, Field(strict=True, ge=-100_000, le=100_000)]
+Sign = Literal[1, -1]
+Tag = Annotated[str, Field(pattern=r"^[A-Za-z_]\w{0,31}$")]
+
+ROBOT_FAULTS = ("pause", "clamp", "emergency-stop")
+SENSOR_FAULTS = ("saturation", "freeze")
 
 
 class TrueContact(Model):
@@ -9,20 +21,192 @@ class TrueContact(Model):
     stiffness: NonNegative = 5000.0
     """N/m."""
     damping: NonNegative = 0.0
-    """Ns/m."""
+    """Ns/m. The contact never pulls."""
     friction: NonNegative = 0.0
     """Coulomb coefficient."""
+
+
+class TrueRobot(Model):
+    """One emulated controller. A key that is left out follows the facility's robot."""
+
+    delay_ms: Milliseconds | None = None
+    """Dead time of this robot, ms. Default: `emulator.delay_ms`."""
+    lag_ms: Milliseconds | None = None
+    """Servo lag of this robot, ms. Default: `emulator.lag_ms`."""
+    phase_ms: Milliseconds | None = None
+    """Time from power-up to the first cycle, ms. Default: 1.3 (chaser) and 2.9 (target)."""
+    drift_ppm: Ppm = 0.0
+    """How much faster than the host's this controller's clock runs, parts per million."""
+    axis_signs: tuple[Sign, Sign, Sign, Sign, Sign, Sign] = (1, 1, 1, 1, 1, 1)
+    """RSI: signs with which the channels X, Y, Z, A, B, C are wired to POSCORR."""
+    rail_sign: Sign = 1
+    """RSI: sign with which the channel E1 is wired to AXISCORREXT."""
+    cycle_ms: Literal[4, 12] | None = None
+    """RSI: the cycle, ms."""
+    mode: Literal["absolute", "relative"] | None = None
+    """RSI: the mode given to `RSI_ON`."""
+    holdon: bool | None = None
+    """RSI: `HOLDON` of the correction channels."""
+    sentype: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_.-]{1,64}$")
+    """RSI: `SENTYPE`."""
+    pose_tag: Tag | None = None
+    """RSI: the element that is wired to POSCORR."""
+    rail_tag: Tag | None = None
+    """RSI: the element that is wired to AXISCORREXT."""
+    stop_tag: Tag | None = None
+    """RSI: the element that is wired to STOP."""
+    timeout_cycles: int | None = Field(default=None, strict=True, ge=1, le=100_000)
+    """RSI: cycles in a row without a valid reply that end the program."""
+    rotation: Literal["left", "added", "right"] | None = None
+    """RSI: how a correction in A, B, C combines with the pose."""
+    rail_carries_tcp: bool | None = None
+    """RSI: whether a correction of E1 moves the TCP along."""
+    precision: int = Field(default=4, strict=True, ge=1, le=12)
+    """RSI: decimal places in the telegrams. A new controller has 1."""
+    clamp_mm: Positive | None = None
+    """RSI: POSCORR and AXISCORREXT silently clamp each offset to this, mm. A new context has 5."""
+    clamp_deg: Positive | None = None
+    """RSI: POSCORR silently clamps the rotation to this, degrees. A new context has 5."""
+    monitor_mm: Positive | None = None
+    """RSI: a larger offset on any axis ends the program, mm. A new context has 6."""
+    monitor_deg: Positive | None = None
+    """RSI: a larger rotation ends the program, degrees. A new context has 6."""
+    empty_first_telegram: bool = False
+    """RSI: begin with a nearly empty `Rob`, as a KR C2 does."""
+    step_speed: Positive = 2.0
+    """A command that asks the TCP or the rail for more than this is a step, and a fault, m/s."""
+    registers_in_use: tuple[str, ...] = ()
+    """RTDE: inputs that a fieldbus owns, such as `input_double_register_24`."""
+
+
+class TrueTool(Model):
+    """All that a force/torque sensor carries."""
+
+    mass: NonNegative = 12.0
+    """kg."""
+    centre: Vector = (0.0, 0.0, 0.15)
+    """Centre of mass in the sensor frame, m."""
+    inertia: tuple[Vector, Vector, Vector] = ((0.3, 0.0, 0.0), (0.0, 0.3, 0.0), (0.0, 0.0, 0.2))
+    """About the centre of mass, in sensor axes, kg m²."""
+
+
+class TrueSensor(Model):
+    """One emulated force/torque sensor."""
+
+    tool: TrueTool = TrueTool()
+    """What it carries."""
+    rate_hz: float = Field(default=1000.0, strict=True, ge=10, le=7000)
+    """Output rate, Hz. RDT takes the nearest 7000/n; a robot's own sensor has the robot's rate."""
+    bias: Six = (3.1, -1.7, 4.6, 0.12, -0.21, 0.06)
+    """What it reads without any load, N and Nm."""
+    drift: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    """Change of the bias since power-up, N/s and Nm/s."""
+    force_range: Positive = 2500.0
+    """It saturates at this on any axis, N."""
+    torque_range: Positive = 400.0
+    """It saturates at this about any axis, Nm."""
+    force_resolution: NonNegative = 0.0
+    """Step of its converter, N. With 0, only the protocol's own counts round the reading."""
+    torque_resolution: NonNegative = 0.0
+    """Step of its converter, Nm."""
+    force_unit: Literal["lbf", "N", "klbf", "kN", "kgf", "gf"] = "N"
+    """RDT: the unit that the box is set to."""
+    torque_unit: Literal["lbf-in", "lbf-ft", "Nm", "Nmm", "kgf-cm", "kNm"] = "Nm"
+    """RDT: the unit that the box is set to."""
+    counts_per_force: int = Field(default=100_000, strict=True, ge=1, lt=2**31)
+    """RDT: counts per unit of force."""
+    counts_per_torque: int = Field(default=1_000_000, strict=True, ge=1, lt=2**31)
+    """RDT: counts per unit of torque."""
+    drift_ppm: Ppm = 0.0
+    """How much faster than the host's its clock runs, parts per million."""
+
+
+class Timed(Model):
+    """Something that happens while a plan runs."""
+
+    at: NonNegative = 0.0
+    """Plan time at which it begins, s."""
+    duration: Positive | None = None
+    """How long it lasts, s. Default: until the run ends."""
+
+
+class Push(Timed):
+    """A force on a mock-up that no model knows of, such as a hand or a cable."""
+
+    craft: Craft = "chaser"
+    """Whose mock-up is pushed."""
+    force: Vector
+    """In lab axes, N."""
+    point: Vector = (0.0, 0.0, 0.0)
+    """Where it acts, in the mock-up's body frame, m in the lab."""
+
+
+class Fault(Timed):
+    """A failure of an emulated device, or of the network to it."""
+
+    device: Literal["chaser", "target", "chaser-sensor", "target-sensor", "sensor"]
+    """`sensor` stands for the facility's only one."""
+    kind: Literal[
+        "silence",
+        "loss",
+        "late",
+        "duplicate",
+        "reorder",
+        "garbage",
+        "restart",
+        "drift",
+        "pause",
+        "clamp",
+        "emergency-stop",
+        "saturation",
+        "freeze",
+    ]
+    """`pause`, `clamp` and `emergency-stop` need a robot, `saturation` and `freeze` a sensor."""
+    probability: float | None = Field(default=None, strict=True, ge=0, le=1)
+    """Share of the packets that are hit. Default: 0.01 for `loss`, otherwise all."""
+    direction: Literal["both", "to-bridge", "from-bridge"] = "both"
+    """Which packets a network fault hits."""
+    delay_ms: Milliseconds = 6.0
+    """`late`: by how much, ms."""
+    ppm: Ppm = 200.0
+    """`drift`: how much faster the device's clock runs, parts per million."""
+    limit_mm: NonNegative = 5.0
+    """`clamp`: how far the robot can still move along each axis, mm."""
+    limit_deg: NonNegative = 5.0
+    """`clamp`: how far it can still turn, degrees."""
+
+    @model_validator(mode="after")
+    def _kind_fits_device(self) -> Self:
+        is_sensor = self.device.endswith("sensor")
+        if is_sensor and self.kind in ROBOT_FAULTS:
+            raise ValueError(f"'{self.kind}' happens to a robot: use device 'chaser' or 'target'")
+        if not is_sensor and self.kind in SENSOR_FAULTS:
+            raise ValueError(
+                f"'{self.kind}' happens to a sensor: use device '{self.device}-sensor'"
+            )
+        return self
 
 
 class Emulator(Model):
     """What the emulated devices are really like."""
 
-    delay_ms: NonNegative = 12.0
-    """Dead time of the robots."""
-    lag_ms: NonNegative = 4.0
-    """Time constant of their first-order servo lag."""
+    delay_ms: Milliseconds = 12.0
+    """Dead time of the robots, ms."""
+    lag_ms: Milliseconds = 4.0
+    """Time constant of their first-order servo lag, ms."""
     force_noise: NonNegative = 0.1
-    """One sigma, N."""
+    """One sigma of each sample, N."""
+    torque_noise: NonNegative | None = None
+    """One sigma of each sample, Nm. Default: `force_noise` times 0.05 m."""
     contact: TrueContact = TrueContact()
+    """The mock-ups' contact."""
     seed: Count = 1
     """Seed of all noise and random faults."""
+    robots: dict[Craft, TrueRobot] = {}
+    """Where a controller differs from what the facility file says of it."""
+    sensors: dict[Craft, TrueSensor] = {}
+    """Each sensor's tool, rate, units and errors."""
+    pushes: tuple[Push, ...] = Field(default=(), max_length=100)
+    """Forces from outside."""
+    faults: tuple[Fault, ...] = Field(default=(), max_length=100)
+    """Failures to play."""
