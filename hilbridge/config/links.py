@@ -2,9 +2,11 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from hilbridge.config.base import Address, Model, Placement
+from hilbridge.config.base import Address, Model, Number, Placement, Positive
+
+_TAG = r"^[A-Za-z_][A-Za-z0-9_]{0,31}$"
 
 
 class Rsi(Model):
@@ -18,11 +20,11 @@ class Rsi(Model):
     """`HOLDON` of the correction channels. Default: on in absolute mode, off in relative mode."""
     sentype: str = Field(default="ImFree", pattern=r"^[A-Za-z0-9_.-]{1,64}$")
     """`SENTYPE`."""
-    pose_tag: str = Field(default="RKorr", pattern=r"^[A-Za-z_]\w{0,31}$")
+    pose_tag: str = Field(default="RKorr", pattern=_TAG)
     """The element that is wired to POSCORR."""
-    rail_tag: str = Field(default="EKorr", pattern=r"^[A-Za-z_]\w{0,31}$")
+    rail_tag: str = Field(default="EKorr", pattern=_TAG)
     """The element that is wired to AXISCORREXT."""
-    stop_tag: str = Field(default="Stop", pattern=r"^[A-Za-z_]\w{0,31}$")
+    stop_tag: str = Field(default="Stop", pattern=_TAG)
     """The element that is wired to STOP."""
     timeout_cycles: int = Field(default=100, ge=1, le=100_000)
     """`Timeout` of the ETHERNET object."""
@@ -30,6 +32,48 @@ class Rsi(Model):
     """How a correction in A, B, C combines with the start. Unconfirmed for absolute mode."""
     rail_carries_tcp: bool = False
     """Whether a correction of E1 moves the TCP along. Unconfirmed."""
+    state_tag: str | None = Field(default=None, pattern=_TAG)
+    """A SEND element wired to a STATUS object (`ProState_R`), so that a pause is seen at once."""
+
+    @model_validator(mode="after")
+    def _distinct_tags(self) -> "Rsi":
+        if len({self.pose_tag, self.rail_tag, self.stop_tag, "IPOC"}) < 4:
+            raise ValueError("pose_tag, rail_tag and stop_tag must differ, and none may be 'IPOC'")
+        return self
+
+
+class Egm(Model):
+    """The controller's EGM set-up. These must match its RAPID module."""
+
+    cycle_ms: Number = Field(default=4.032, ge=3.9, le=25)
+    """True period, ms: a multiple of 4.032 on a real controller, of 4 on a virtual one."""
+    position_gain: Number = Field(default=5.0, gt=0, le=20)
+    """Gain of the controller's position loop, 1/s: its default gain times `\\PosCorrGain`."""
+    filter_hz: Number = Field(default=20.0, gt=0, le=100)
+    """`\\LpFilter`, Hz."""
+    max_speed_deviation_deg: Positive = 100.0
+    """`\\MaxSpeedDeviation`, degrees per second."""
+    timeout: Positive = 1.0
+    """`\\CommTimeout`, s."""
+    device: str = Field(default="hilbridge", pattern=r"^[A-Za-z][A-Za-z0-9_]{0,31}$")
+    """Name of the UDP unicast device in the controller's configuration."""
+
+
+class Rtde(Model):
+    """The controller's RTDE set-up. These must match its URScript program."""
+
+    cycle_ms: Literal[2, 8] = 2
+    """The controller's step, ms: 2 on the e-Series, 8 on CB3."""
+    first_register: int = Field(default=24, strict=True, ge=0, le=42)
+    """Number of the first of six double and two integer registers. Fieldbuses own 0 to 23."""
+    watchdog_hz: Number = Field(default=10.0, ge=0.1, le=125)
+    """The program stops if the bridge writes less often than this, Hz."""
+    lookahead: Number = Field(default=0.03, ge=0.03, le=0.2)
+    """`lookahead_time` of `servoj`, s."""
+    gain: Number = Field(default=2000.0, ge=100, le=2000)
+    """`gain` of `servoj`."""
+    torque_about: Literal["flange", "tcp"] = "flange"
+    """The point that the torque in `actual_TCP_force` refers to. Unconfirmed for CB3."""
 
 
 class RobotLink(Model):
@@ -44,8 +88,20 @@ class RobotLink(Model):
     controller: Address = "127.0.0.1:0"
     """The controller. Datagrams from other hosts are dropped; only RTDE needs the port."""
     rsi: Rsi = Rsi()
+    """Settings of `kuka-rsi`."""
+    egm: Egm = Egm()
+    """Settings of `abb-egm`."""
+    rtde: Rtde = Rtde()
+    """Settings of `ur-rtde`."""
     options: dict[str, Any] = {}
     """Settings for a driver from another package."""
+
+    @property
+    def cycle_ms(self) -> float | None:
+        """The controller's period in ms, or None if only the device itself can tell."""
+        settings: dict[str, Rsi | Egm | Rtde]
+        settings = {"kuka-rsi": self.rsi, "abb-egm": self.egm, "ur-rtde": self.rtde}
+        return settings[self.driver].cycle_ms if self.driver in settings else None
 
 
 class Sensor(Model):
