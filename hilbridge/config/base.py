@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic_core import PydanticCustomError
 
-from hilbridge.errors import InputError
+from hilbridge.errors import InputError, suggest
 from hilbridge.geometry import Pose, quat_from_rpy
 from hilbridge.textfiles import read_text
 
@@ -66,6 +67,18 @@ class Model(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, table: Any) -> Any:
+        """Name a misspelt key first: the missing key that it causes would only mislead."""
+        if isinstance(table, dict):
+            known = {field.alias or name for name, field in cls.model_fields.items()}
+            for key in table:
+                if key not in known and key not in cls.model_fields:
+                    context = {"key": str(key), "cure": suggest(str(key), known)}
+                    raise PydanticCustomError("unknown_key", "unknown key. {cure}", context)
+        return table
 
 
 class Placement(Model):

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from hilbridge.config.actions import Action
 from hilbridge.config.base import Model, NonNegative, Number
 from hilbridge.config.facility import Facility
+from hilbridge.config.places import Places
 from hilbridge.config.scenario import Scenario
 
 LONGEST_STEP = 7 * 24 * 3600
@@ -105,7 +106,16 @@ class Plan(Model):
     """A shipped name, a path, or a table (which may have `extends`)."""
     plots: tuple[str, ...] = ()
     """Signals, or groups such as `chaser.position`, to plot besides those that are checked."""
+    retreat: bool = False
+    """Back the robots out of contact after the last step."""
     step: tuple[Step, ...] = Field(min_length=1, max_length=10_000)
+
+    _places: Places = PrivateAttr(default_factory=Places)
+
+    @property
+    def places(self) -> Places:
+        """Where each key was written."""
+        return self._places
 
     @property
     def period(self) -> float:
