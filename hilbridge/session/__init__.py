@@ -1,1 +1,1 @@
-"""Package."""
+"""The log of a session, and everything that is computed from it."""

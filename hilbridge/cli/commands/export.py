@@ -1,0 +1,61 @@
+"""`hilbridge export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hilbridge.cli.options import SessionArgument
+
+
+def command(
+    session: SessionArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="A .csv, .mat or .npz file. [SESSION/signals.csv]"
+        ),
+    ] = None,
+    signals: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--signals",
+            "--signal",
+            "-s",
+            metavar="NAMES",
+            help="Signals, groups or wildcards, e.g. chaser.position,'contact.*'. [all]",
+        ),
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Rows per second. [every cycle]")
+    ] = None,
+    all_cycles: Annotated[
+        bool, typer.Option("--all-cycles", help="Also the cycles before, after and in holds.")
+    ] = False,
+    decimal_comma: Annotated[
+        bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")
+    ] = False,
+    list_signals: Annotated[
+        bool, typer.Option("--list", help="Only list the signals, with unit and meaning.")
+    ] = False,
+) -> None:
+    """Write a session's signals to a CSV, MATLAB or NumPy file, in full precision."""
+    from hilbridge.session.export import export
+    from hilbridge.session.reader import open_session, split_names
+
+    log = open_session(session, all_cycles)
+    wanted = split_names(signals or [])
+    if list_signals:
+        names = log.names(wanted or ["*"])
+        width = max(map(len, names))
+        for signal in log.signals:
+            if signal.name in names:
+                print(f"{signal.name:{width}}  {signal.unit:8}  {signal.meaning}")
+        return
+    out = out or log.path.parent / "signals.csv"
+    rows, columns = export(log, out, wanted, rate, decimal_comma)
+    print(f"Wrote {rows} rows of {columns} signals to {out}")
+    if not rows and not all_cycles:
+        typer.echo("The plan never began. --all-cycles gives what was recorded.", err=True)
+    for warning in log.warnings():
+        typer.echo(f"Warning: {warning}", err=True)

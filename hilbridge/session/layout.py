@@ -1,0 +1,25 @@
+"""The names and versions that make an MCAP file a session log."""
+
+from typing import Any
+
+LOG_FORMAT = 1
+LOG_NAME = "session.mcap"
+
+HEAD = "hilbridge.session"
+"""The metadata record at the start: format, plan, signals, period, versions."""
+SEAL = "hilbridge.seal"
+"""The metadata record at the end: the end time, and the SHA-256 of every byte before it."""
+
+SIGNALS_TOPIC = "/signals"
+EVENTS_TOPIC = "/events"
+
+EVENT_SCHEMA: dict[str, Any] = {
+    "type": "object",
+    "properties": {
+        "cycle": {"type": "integer", "description": "The loop's cycle, as in loop.cycle"},
+        "t": {"type": "number", "description": "Plan time [s]"},
+        "kind": {"type": "string"},
+        "text": {"type": "string"},
+        "data": {"type": "string", "description": "A JSON object, whose keys depend on the kind"},
+    },
+}
