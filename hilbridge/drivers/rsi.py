@@ -1,0 +1,215 @@
+"""KUKA RobotSensorInterface: XML over UDP, with one correction in reply to each telegram."""
+
+from math import inf, radians
+
+from hilbridge.config.base import split_address
+from hilbridge.config.facility import Robot
+from hilbridge.config.links import Rsi
+from hilbridge.drivers.device import Context
+from hilbridge.drivers.robot import RobotDriver
+from hilbridge.drivers.rsi_codec import Codec, Telegram
+from hilbridge.drivers.rsi_corrections import Absolute, Relative, target_from
+from hilbridge.drivers.stream import Target, apart
+from hilbridge.errors import SafetyError
+from hilbridge.geometry import ZERO, Vec3, rotate_back, unit, vec3
+from hilbridge.readings import Joints, Status
+
+_SAME = (0.00015, radians(0.15))
+"""Reported poses that differ by less are the same, to a controller's coarsest precision."""
+_MOVED = (0.0005, radians(0.25))
+"""A robot must respond to a change of its command that is larger than this."""
+_NOTHING = Telegram(b"", (b"0",) * 6, (b"0",) * 6, None, None, None, None, False)
+
+
+def holdon_problem(rsi: Rsi) -> str | None:
+    """Return why `HOLDON` is dangerous in this mode, if it is."""
+    if rsi.mode == "absolute" and rsi.holdon is False:
+        return "in absolute mode, HOLDON=0 turns one late reply into a jump to the start pose"
+    if rsi.mode == "relative" and rsi.holdon:
+        return "in relative mode, HOLDON=1 keeps the robot moving when replies stay away"
+    return None
+
+
+class RsiDriver(RobotDriver):
+    """The host side of an RSI Ethernet object."""
+
+    def __init__(self, context: Context, robot: Robot) -> None:
+        rsi = robot.rsi
+        if problem := holdon_problem(rsi):
+            raise SafetyError(
+                f"{context.key}.rsi.holdon: {problem}. Set HOLDON={int(not rsi.holdon)} in the "
+                "controller's Ethernet file, and the same here."
+            )
+        super().__init__(context, robot, rsi.cycle_ms / 1000.0)
+        self.counters["late"] = 0
+        self._rsi = rsi
+        self._codec = Codec(rsi, robot.rail is not None)
+        axis = rotate_back(robot.base.pose[1], unit(robot.rail.axis)) if robot.rail else ZERO
+        self._relative = rsi.mode == "relative"
+        self._corrections = (Relative if self._relative else Absolute)(rsi, axis)
+        self._host = split_address(robot.controller)[0]
+        self._timeout = rsi.timeout_cycles * self.period
+        self._rejections_allowed = max(2, min(12, rsi.timeout_cycles // 2))
+        self._patience = max(0.1, 0.003 * context.facility.calibration.delay_ms) / self.period
+        self._telegram = self._first = self._other_start = _NOTHING
+        self._begun = self._attached = self._answered_in_time = False
+        self._first_ipoc: int | None = None
+        self._arrived = -inf
+        self._rejections = self._unmoved = self._odd_steps = 0
+        self._rested = self._rested_command = self.held
+        listen = context.endpoint("listen", robot.listen, "127.0.0.1:49152")
+        self._socket = context.reactor.udp(listen, self._serve)
+
+    def measure(self) -> tuple[Target, Joints]:
+        """Return the newest telegram's pose and joints."""
+        telegram = self._telegram
+        a1, a2, a3, a4, a5, a6 = map(radians, map(float, telegram.joints))
+        return target_from(telegram.pose, telegram.rail), (a1, a2, a3, a4, a5, a6)
+
+    def resting_target(self) -> Target:
+        """Return the held target: any other would change the correction, and so be a step."""
+        return self.held
+
+    def seat(self) -> None:
+        """Hold the measured pose. In relative mode, increments that were ignored are given up."""
+        super().seat()
+        if self._relative:
+            self._corrections.begin(self.held, _abc(self._telegram.pose))
+
+    def restarted(self) -> None:
+        """Capture the start pose again."""
+        super().restarted()
+        self._begun = False
+
+    def observe(self, measured: Target) -> None:
+        """Notice a robot that stands although its command moves on.
+
+        The wire shows neither a pause on the pendant nor a clamped correction, and a resumed
+        program takes the whole pending offset at once. So that offset is withdrawn.
+        """
+        if not self.following or apart(measured, self._rested, *_SAME):
+            self._rested, self._rested_command, self._unmoved = measured, self.held, 0
+        elif self._telegram.delay or not apart(self.held, self._rested_command, *_MOVED):
+            self._unmoved = 0
+        else:
+            self._unmoved += 1
+            if self._unmoved > self._patience:
+                self.latched = Status.NOT_FOLLOWING
+                self.seat()
+
+    def has_ended(self) -> bool:
+        """Whether the telegrams have ceased."""
+        return self.timeline.now() - self._arrived > max(0.06, 8 * self.period)
+
+    def close(self) -> None:
+        """Release the port."""
+        self._socket.close()
+
+    def _serve(self) -> None:
+        datagrams, now, fresh = self._socket.drain(), self.timeline.now(), False
+        for data, sender in datagrams:
+            if sender != self.sender and self.is_foreign(sender, self._host, "controller", now):
+                continue
+            try:
+                telegram = self._codec.decode(data)
+            except ValueError as error:
+                self.reject(str(error))
+                continue
+            if telegram is not None and self._take(telegram, now):
+                self._telegram, self.sender, fresh = telegram, sender, True
+        if fresh:
+            self._answer(self._telegram, now)
+
+    def _take(self, telegram: Telegram, now: float) -> bool:
+        """Whether a telegram is new. A restart is believed when two in a row show it."""
+        moved_start = self._begun and telegram[4:6] != self._first[4:6]
+        if moved_start and apart(_start(telegram), _start(self._first), *_SAME):
+            confirmed = telegram[4:6] == self._other_start[4:6]
+            self._other_start = telegram
+            if not confirmed:
+                return False
+            self.restarted()
+            self.clock.stamp = None
+        self._other_start = _NOTHING
+        ipoc = int(telegram.ipoc)
+        if self._first_ipoc is None:
+            self._first_ipoc = ipoc
+        before = self.elapsed
+        if not self.admit(0.001 * (ipoc - self._first_ipoc), now):
+            return False
+        gap = self.elapsed - before
+        if self._begun and gap > self._timeout and self._timed_out(telegram, gap):
+            self.restarted()
+        self._odd_steps = self._odd_steps + 1 if abs(gap - self.period) > 0.0005 else 0
+        if self._odd_steps == 25:
+            self.latched = Status.DEVICE_FAULT
+            self._odd_steps = 0
+            cure = f"Make {self.context.key}.rsi.cycle_ms agree with RSI_ON."
+            self.warn("cycle", f"sends every {1000 * gap:.0f} ms. {cure}")
+        return True
+
+    def _timed_out(self, telegram: Telegram, gap: float) -> bool:
+        """After a gap beyond the timeout: whether the old correction is no longer in force."""
+        if (telegram.delay or 0) + 1.5 > gap / self.period:
+            return False
+        return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *_SAME)
+
+    def _answer(self, telegram: Telegram, now: float) -> None:
+        if self._begun:
+            heard = (telegram.delay or 0) + 0.5 < self.elapsed / self.period
+            if self.condition or not heard or not telegram.running or self._rejections:
+                self._judge(telegram, heard)
+        else:
+            heard = False
+            self._begin(telegram)
+        if self._attached and self.sender is not None:
+            correction = self._corrections.towards(self.next_target(now, heard), heard)
+            self._socket.send(
+                self._codec.encode(correction, self.ending, telegram.ipoc), self.sender
+            )
+        spacing, transit = now - self._arrived, now - self.clock.sampled
+        self._answered_in_time = spacing > 0.5 * self.period > transit
+        self._arrived = now
+
+    def _begin(self, telegram: Telegram) -> None:
+        """Find the pose from which corrections count."""
+        actual, start = target_from(telegram.pose, telegram.rail), _start(telegram)
+        self._first, self._begun, self._rejections = telegram, True, 0
+        self._attached, self.condition = True, Status.ABSENT
+        if self._relative or not apart(actual, start, *_SAME):
+            self._corrections.begin(actual, _abc(telegram.pose))
+        elif telegram.rail is None or telegram.start_rail is not None:
+            self._corrections.begin(start, _abc(telegram.start_pose or telegram.pose))
+        else:
+            self._attached = False
+            self.warn("attach", "is away from its start pose. Restart its RSI program.")
+
+    def _judge(self, telegram: Telegram, heard: bool) -> None:
+        """Set the condition. Only replies that left in time can show that they are rejected."""
+        if not self._attached:
+            return
+        if heard:
+            self._rejections = 0
+            self.condition = Status.READY if telegram.running else Status.PAUSED
+            return
+        self.counters["late"] += 1
+        self._rejections += self._answered_in_time
+        if self._rejections >= self._rejections_allowed:
+            self.condition = Status.REPLIES_REJECTED
+            rsi = self._rsi
+            self.warn(
+                "rejected",
+                f"counts punctual replies as late (Delay is {telegram.delay}). Its SENTYPE is "
+                f"probably not '{rsi.sentype}', or its RECEIVE tags are not '{rsi.pose_tag}', "
+                f"'{rsi.rail_tag}' and '{rsi.stop_tag}'. Compare them with "
+                "'hilbridge commission --compare'.",
+            )
+
+
+def _start(telegram: Telegram) -> Target:
+    """Return the start pose as far as the telegram tells it, and otherwise the actual one."""
+    return target_from(telegram.start_pose or telegram.pose, telegram.start_rail or telegram.rail)
+
+
+def _abc(pose: tuple[bytes, ...]) -> Vec3:
+    return vec3([float(angle) for angle in pose[3:]])

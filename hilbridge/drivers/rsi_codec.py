@@ -1,0 +1,133 @@
+"""KUKA RSI telegrams as bytes. No XML parser is used: there is nothing to expand or to fetch."""
+
+import re
+from typing import NamedTuple
+
+from hilbridge.config.links import Rsi
+
+LARGEST_TELEGRAM = 8192
+
+Numbers = tuple[bytes, ...]
+"""Decimal numbers that have been checked but not yet converted, which can wait for the reply."""
+
+_POSE = (b"X", b"Y", b"Z", b"A", b"B", b"C")
+_AXES = (b"A1", b"A2", b"A3", b"A4", b"A5", b"A6")
+_ATTRIBUTE = re.compile(rb"""\s(\w{1,32})\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_ANY_NUMBER = re.compile(rb"\s*[-+]?(?:\d{1,9}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE]-\d{1,3})?\s*")
+_IPOC = re.compile(rb"<IPOC>\s*(\d{1,20})\s*</IPOC>")
+_END = re.compile(rb"</Rob\s*>[\s\0]*\Z")
+_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^<>]*>\s*)?<Rob[\s>/]")
+
+
+class Element:
+    """Finds one element and its numeric attributes."""
+
+    def __init__(self, name: str, attributes: tuple[bytes, ...], keyword: str) -> None:
+        self.name = name
+        self.keyword = keyword
+        self._attributes = attributes
+        numbers = b"".join(rb' %b="(-?\d{1,9}(?:\.\d*)?)"' % key for key in attributes)
+        self._as_kuka_writes = re.compile(b"<" + name.encode() + numbers + rb"[ /]").search
+        self._any_spelling = re.compile(b"<" + name.encode() + rb"(\s[^<>]{0,1000})>").search
+
+    def find(self, data: bytes) -> Numbers | None:
+        """Return the attributes' values, or None if the element is absent.
+
+        Raises:
+            ValueError: An attribute is missing or is no plain number.
+        """
+        if match := self._as_kuka_writes(data):
+            return match.groups()
+        if (match := self._any_spelling(data)) is None:
+            return None
+        found = {key: double or single for key, double, single in _ATTRIBUTE.findall(match[1])}
+        for key in self._attributes:
+            if not _ANY_NUMBER.fullmatch(found.get(key, b"")):
+                raise ValueError(
+                    f"has no number with a decimal point in {self.name}.{key.decode()}"
+                )
+        return tuple(found[key] for key in self._attributes)
+
+    def require(self, data: bytes) -> Numbers:
+        """Return the attributes' values, or raise ValueError."""
+        numbers = self.find(data)
+        if numbers is None:
+            raise ValueError(f"lacks {self.name}: add {self.keyword} to the Ethernet file's SEND")
+        return numbers
+
+
+ACTUAL_POSE = Element("RIst", _POSE, "DEF_RIst")
+START_POSE = Element("RSol", _POSE, "DEF_RSol")
+JOINTS = Element("AIPos", _AXES, "DEF_AIPos")
+RAIL = Element("EIPos", (b"E1",), "DEF_EIPos")
+START_RAIL = Element("ESPos", (b"E1",), "DEF_ESPos")
+DELAY = Element("Delay", (b"D",), "DEF_Delay")
+
+
+class Telegram(NamedTuple):
+    """What a controller sent; mm and degrees."""
+
+    ipoc: bytes
+    pose: Numbers
+    joints: Numbers
+    rail: Numbers | None
+    start_pose: Numbers | None
+    start_rail: Numbers | None
+    delay: int | None
+    """Cycles in a row, up to the one before this, in which no reply was accepted."""
+    running: bool
+
+
+class Codec:
+    """Reads and writes the telegrams of one controller."""
+
+    def __init__(self, rsi: Rsi, has_rail: bool) -> None:
+        self._has_rail = has_rail
+        self._needs_delay = rsi.mode == "relative"
+        self._state_tag = rsi.state_tag
+        self._state = re.compile(rb"<%b>\s*(\d{1,9})\s*<" % (rsi.state_tag or "").encode()).search
+        pose = " ".join(f'{key}="%.6f"' for key in "XYZABC")
+        rail = f'<{rsi.rail_tag} E1="%.6f"/>' if has_rail else ""
+        self._reply = (
+            f'<Sen Type="{rsi.sentype}"><{rsi.pose_tag} {pose}/>{rail}'
+            f"<{rsi.stop_tag}>%d</{rsi.stop_tag}><IPOC>%b</IPOC></Sen>"
+        ).encode()
+
+    def decode(self, data: bytes) -> Telegram | None:
+        """Return the telegram, or None for the empty one with which a KR C2 begins.
+
+        Raises:
+            ValueError: It cannot be used. The text follows the words 'a message that'.
+        """
+        usual = data.startswith(b"<Rob ") and data.endswith(b"</Rob>")
+        if len(data) > LARGEST_TELEGRAM or not (usual or _START.match(data)):
+            raise ValueError("is not an RSI telegram")
+        whole = usual or _END.search(data)
+        if len(data) < 100 and b"<RIst" not in data and (whole or data.count(b"<") == 1):
+            return None
+        ipoc = _IPOC.search(data)
+        if ipoc is None or not whole:
+            raise ValueError("is cut short or has no IPOC")
+        delay = DELAY.require(data) if self._needs_delay else DELAY.find(data)
+        return Telegram(
+            ipoc[1],
+            ACTUAL_POSE.require(data),
+            JOINTS.require(data),
+            RAIL.require(data) if self._has_rail else None,
+            START_POSE.find(data),
+            START_RAIL.find(data) if self._has_rail else None,
+            None if delay is None else int(float(delay[0])),
+            self._state_tag is None or self._is_running(data),
+        )
+
+    def encode(self, correction: tuple[float, ...], stop: bool, ipoc: bytes) -> bytes:
+        """Return the reply with X, Y, Z, A, B, C and E1, in mm and degrees."""
+        if self._has_rail:
+            return self._reply % (*correction, stop, ipoc)
+        return self._reply % (*correction[:6], stop, ipoc)
+
+    def _is_running(self, data: bytes) -> bool:
+        match = self._state(data)
+        if match is None:
+            raise ValueError(f"has no number in {self._state_tag}: wire it, or drop rsi.state_tag")
+        return int(match[1]) == 3
