@@ -1,1 +1,9 @@
-"""Package."""
+"""Emulated robots and sensors that stand where a lab's hardware would.
+
+They share no codec with the drivers, and they alone read `facility.emulator`.
+"""
+
+from sim_robots.board import Board
+from sim_robots.lab import Emulators, device_names, start
+
+__all__ = ["Board", "Emulators", "device_names", "start"]

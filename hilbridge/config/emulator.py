@@ -9,7 +9,7 @@ from hilbridge.config.base import Count, Craft, Model, NonNegative, Positive, Si
 Milliseconds = Annotated[float, Field(strict=True, ge=0, le=1000)]
 Ppm = Annotated[float, Field(strict=True, ge=-100_000, le=100_000)]
 Sign = Literal[1, -1]
-Tag = Annotated[str, Field(pattern=r"^[A-Za-z_]\w{0,31}$")]
+Tag = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,31}$")]
 
 ROBOT_FAULTS = ("pause", "clamp", "emergency-stop")
 SENSOR_FAULTS = ("saturation", "freeze")
@@ -73,8 +73,10 @@ class TrueRobot(Model):
     """RSI: a larger rotation ends the program, degrees. A new context has 6."""
     empty_first_telegram: bool = False
     """RSI: begin with a nearly empty `Rob`, as a KR C2 does."""
-    step_speed: Positive = 2.0
-    """A command that asks the TCP or the rail for more than this is a step, and a fault, m/s."""
+    queue_length: int = Field(default=1, strict=True, ge=1, le=1000)
+    """EGM: messages that can wait, one being taken per cycle. With 1, only the newest counts."""
+    rate_hz: float = Field(default=250.0, strict=True, ge=10, le=1000)
+    """Open protocol: messages per second."""
     registers_in_use: tuple[str, ...] = ()
     """RTDE: inputs that a fieldbus owns, such as `input_double_register_24`."""
 
@@ -127,7 +129,7 @@ class Timed(Model):
     at: NonNegative = 0.0
     """Plan time at which it begins, s."""
     duration: Positive | None = None
-    """How long it lasts, s. Default: until the run ends."""
+    """How long it lasts, s. Default: until the run ends, and 0.5 for a `restart`."""
 
 
 class Push(Timed):
@@ -202,9 +204,9 @@ class Emulator(Model):
     """The mock-ups' contact."""
     seed: Count = 1
     """Seed of all noise and random faults."""
-    robots: dict[Craft, TrueRobot] = {}
+    robots: dict[Craft, TrueRobot] = Field(default_factory=dict)
     """Where a controller differs from what the facility file says of it."""
-    sensors: dict[Craft, TrueSensor] = {}
+    sensors: dict[Craft, TrueSensor] = Field(default_factory=dict)
     """Each sensor's tool, rate, units and errors."""
     pushes: tuple[Push, ...] = Field(default=(), max_length=100)
     """Forces from outside."""

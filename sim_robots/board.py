@@ -1,0 +1,116 @@
+"""The physical truth that the emulators share: where the robots are, and what is mounted on them.
+
+Every field has one writer and no lock, so a process that stalls or dies blocks nobody. A record
+carries its number at both ends and is announced only once it is whole; a reader drops a record
+whose numbers are not the announced one.
+"""
+
+from collections.abc import Sequence
+from math import radians
+from mmap import mmap
+from struct import Struct
+from typing import NamedTuple
+
+from hilbridge.config.contact import Contact
+from hilbridge.geometry import ZERO, Vec3, unit
+
+Knot = tuple[float, Sequence[float], Sequence[float]]
+"""A time, the servo's input and its output. Both begin with the TCP's position and quaternion."""
+
+_COUNT = Struct("q")
+_TIME = Struct("d")
+_SHAPE = Struct("qq11dq")
+_KNOT = Struct("q15dq")
+_RING = 2048
+"""Knots kept per robot: twice the longest dead time at the fastest rate."""
+
+_ORIGIN_AT = 0
+_MOUNTS_AT = 8
+_COUNT_AT = (16, 24)
+_SHAPE_AT = 32
+_RING_AT = (256, 256 + _RING * _KNOT.size)
+_SMALLEST = 5e-324
+"""Stands for a plan origin of zero, because zeroed memory has to mean that no plan runs."""
+
+
+class Shape(NamedTuple):
+    """The mock-ups' geometry, in scenario lengths."""
+
+    is_cone: bool
+    probe_in_chaser: Vec3
+    point_in_target: Vec3
+    """A point of the plane, or the cone's apex."""
+    axis_in_target: Vec3
+    """The plane's normal, or the cone's axis."""
+    half_angle: float
+    depth: float
+
+
+class Board:
+    """Shared truth, in a zeroed buffer of `SIZE` bytes: a bytearray, or a map for processes."""
+
+    SIZE = _RING_AT[1] + _RING * _KNOT.size
+
+    def __init__(self, buffer: bytearray | mmap) -> None:
+        self._buffer = buffer
+
+    def mount(self, contact: Contact | None) -> None:
+        """Bolt a scenario's probe and its plane or cone to the robots; None takes them off."""
+        kind, values = 0, (*ZERO, *ZERO, *ZERO, 0.0, 0.0)
+        if contact is not None and contact.cone is not None:
+            cone = contact.cone
+            angle = radians(cone.half_angle_deg)
+            kind, values = 2, (*contact.probe, *cone.apex, *unit(cone.axis), angle, cone.depth)
+        elif contact is not None and contact.plane is not None:
+            plane = contact.plane
+            kind, values = 1, (*contact.probe, *plane.point, *unit(plane.normal), 0.0, 0.0)
+        number = self.mounts() + 1
+        self._write(_SHAPE_AT, _SHAPE.pack(number, kind, *values, number))
+        self._write(_MOUNTS_AT, _COUNT.pack(number))
+
+    def mounts(self) -> int:
+        """Return how often `mount` has been called: a cheap way to notice a new shape."""
+        count: int = _COUNT.unpack_from(self._buffer, _MOUNTS_AT)[0]
+        return count
+
+    def shape(self) -> Shape | None:
+        """Return what is mounted. While it is being changed, nothing is."""
+        first, kind, *values, last = _SHAPE.unpack_from(self._buffer, _SHAPE_AT)
+        if kind == 0 or not first == last == self.mounts():
+            return None
+        probe, point, axis = ((values[i], values[i + 1], values[i + 2]) for i in (0, 3, 6))
+        return Shape(kind == 2, probe, point, axis, values[9], values[10])
+
+    def set_plan_origin(self, time: float | None) -> None:
+        """Set the reactor time of plan time zero, by which faults are timed; None: no plan runs."""
+        self._write(_ORIGIN_AT, _TIME.pack(0.0 if time is None else time or _SMALLEST))
+
+    def plan_time(self, time: float) -> float | None:
+        """Return the plan time at a reactor time, or None if no plan runs."""
+        origin: float = _TIME.unpack_from(self._buffer, _ORIGIN_AT)[0]
+        return time - origin if origin else None
+
+    def publish(self, robot: int, knot: Knot) -> None:
+        """Append a knot to the motion of robot 0 (chaser) or 1 (target)."""
+        buffer, count_at = self._buffer, _COUNT_AT[robot]
+        number = _COUNT.unpack_from(buffer, count_at)[0] + 1
+        time, command, actual = knot
+        at = _RING_AT[robot] + number % _RING * _KNOT.size
+        buffer[at : at + _KNOT.size] = _KNOT.pack(number, time, *command[:7], *actual[:7], number)
+        buffer[count_at : count_at + 8] = _COUNT.pack(number)
+
+    def knots(self, robot: int, seen: int) -> tuple[int, list[Knot]]:
+        """Return the number of a robot's newest knot, and those after number `seen`."""
+        buffer = self._buffer
+        newest: int = _COUNT.unpack_from(buffer, _COUNT_AT[robot])[0]
+        knots: list[Knot] = []
+        if newest != seen:
+            for number in range(max(seen, newest - _RING // 2 - 8) + 1, newest + 1):
+                slot = _KNOT.unpack_from(buffer, _RING_AT[robot] + number % _RING * _KNOT.size)
+                if slot[0] == number == slot[16]:
+                    knots.append((slot[1], slot[2:9], slot[9:16]))
+        return newest, knots
+
+    def _write(self, offset: int, data: bytes) -> None:
+        # Not `pack_into`: that clears its target first, and another process could read the zeros.
+        self._buffer[offset : offset + len(data)] = data
