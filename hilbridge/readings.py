@@ -25,6 +25,7 @@ class Status(IntEnum):
     SATURATED = 8
     FROZEN = 9
     DEVICE_FAULT = 10
+    NOT_FOLLOWING = 11
 
     @property
     def cause(self) -> str:
@@ -44,6 +45,10 @@ _CAUSES = {
     Status.SATURATED: "is saturated, so its readings are invalid",
     Status.FROZEN: "is frozen: its readings no longer change",
     Status.DEVICE_FAULT: "reports a fault",
+    Status.NOT_FOLLOWING: (
+        "does not follow its commands (tracking error): its program is paused on the pendant, "
+        "or its corrections are clamped at a limit"
+    ),
 }
 
 

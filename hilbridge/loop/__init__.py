@@ -1,1 +1,1 @@
-"""Package."""
+"""The fixed-step loop: its clock, its cycle, its states, and the programs that it runs."""

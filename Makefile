@@ -1,0 +1,44 @@
+# Every target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+RUNTIME := .venv/installed-runtime
+DEV := .venv/installed-dev
+
+.PHONY: demo test lint validate bench docs clean
+
+demo: $(RUNTIME)  ## The SAROS test plan, in real time, on two emulated robots
+	$(BIN)/hilbridge run saros
+
+test: $(DEV)  ## The tests
+	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(DEV)  ## Style, types and the layers of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(DEV)  ## The long forms of the tests: whole missions, grids and fuzzing
+	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal -m full --timeout 3600
+
+bench: $(DEV)  ## Speed, as ratios to other programs in the same run
+	$(BIN)/pip install -q -c constraints.txt -e '.[bench]'
+	$(BIN)/python -m benchmarks
+
+docs: $(RUNTIME)  ## The reference pages and the JSON Schemas, from the models
+	$(BIN)/python docs/generate.py
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "hilbridge needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+$(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q -c constraints.txt -e .
+	@touch $@
+
+$(DEV): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
+	@touch $@ $(RUNTIME)

@@ -1,0 +1,39 @@
+"""`hilbridge run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hilbridge.cli.options import (
+    EnableMotionOption,
+    FacilityOption,
+    JsonOption,
+    PlanArgument,
+    SetOption,
+    VirtualOption,
+)
+
+_OUT = typer.Option(metavar="DIR", help="The session's folder. Default: a new one in ./sessions.")
+
+
+def command(
+    plan: PlanArgument,
+    facility: FacilityOption = None,
+    virtual: VirtualOption = False,
+    overrides: SetOption = None,
+    out: Annotated[Path | None, _OUT] = None,
+    enable_motion: EnableMotionOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a test plan, and write its log and protocol. Ctrl-C is a controlled stop."""
+    from hilbridge.cli.progress import Progress
+    from hilbridge.cli.summary import print_json, print_summary
+    from hilbridge.config.loading import load_plan
+    from hilbridge.launch.running import run
+
+    loaded = load_plan(plan, facility, overrides or ())
+    with Progress() as progress:
+        result = run(loaded, out, virtual, enable_motion, progress)
+    (print_json if as_json else print_summary)(result)
+    raise typer.Exit(result.exit_code)

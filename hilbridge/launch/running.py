@@ -1,0 +1,154 @@
+"""Runs one job from its admission to its protocol."""
+
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic, sleep
+from typing import Any
+
+from hilbridge.config.contact import Contact
+from hilbridge.config.facility import Facility
+from hilbridge.config.plan import Plan
+from hilbridge.errors import HilbridgeError, InputError, SafetyError
+from hilbridge.launch.admission import Admission, admit
+from hilbridge.launch.bench import Bench, Output
+from hilbridge.launch.interrupts import collected_interrupts
+from hilbridge.launch.real_bench import RealBench
+from hilbridge.launch.recording import Recording, Result, new_session_folder
+from hilbridge.launch.virtual_bench import VirtualBench
+from hilbridge.loop.job import Job
+from hilbridge.loop.program import Builder
+from hilbridge.readings import CRAFTS, Readings, Status
+from hilbridge.signals import Signal
+
+_POLL_INTERVAL = 0.02
+
+
+class Watcher:
+    """Follows a run, and may steer it. All methods are called in the thread that records."""
+
+    def waiting(self, text: str) -> None:
+        """Hear what the run is busy with, before its session begins."""
+
+    def begin(self, job: Job, signals: list[Signal], folder: Path, bench: Bench) -> None:
+        """Hear that the session begins."""
+
+    def update(self, output: list[Output]) -> None:
+        """Hear the newest rows and events. It is also called when there are none."""
+
+
+def run(
+    plan: Plan,
+    out: Path | None = None,
+    virtual: bool = False,
+    enable_motion: bool = False,
+    watcher: Watcher | None = None,
+) -> Result:
+    """Run a plan, and write its session to `out` or to a new folder below `sessions`.
+
+    Raises:
+        InputError: The plan, the folder or a port cannot be used. Nothing has moved.
+    """
+    return run_job(Job.of_plan(plan), out, virtual, enable_motion, watcher)
+
+
+def run_program(
+    facility: Facility,
+    title: str,
+    builder: Builder,
+    options: dict[str, Any],
+    out: Path | None = None,
+    virtual: bool = False,
+    enable_motion: bool = False,
+    contact: Contact | None = None,
+    watcher: Watcher | None = None,
+) -> Result:
+    """Run a procedure's program as `run` runs a plan. See `Job.of_procedure`."""
+    job = Job.of_procedure(facility, title, builder, options, contact)
+    return run_job(job, out, virtual, enable_motion, watcher)
+
+
+def run_job(
+    job: Job, out: Path | None, virtual: bool, enable_motion: bool, watcher: Watcher | None
+) -> Result:
+    """Run any job. A refusal for safety is a result, not an exception."""
+    watcher = watcher or Watcher()
+    folder = out or new_session_folder(Path("sessions"), job)
+    if (folder / "session.mcap").exists():
+        raise InputError(f"{folder} holds a session, which is never overwritten. Name another.")
+    try:
+        watcher.waiting("Checking the plan")
+        admission = admit(job, virtual, enable_motion)
+        job = admission.job
+        watcher.waiting("Starting the loop")
+        with VirtualBench(job.facility) if virtual else RealBench(job.facility, job) as bench:
+            signals = bench.load(job)
+            if admission.moves_steel and job.facility and job.plan:
+                watcher.waiting("Waiting for the robots: start their programs now")
+                start = wait_for_robots(bench, job.facility)
+                watcher.waiting("Rehearsing from where the robots stand")
+                admission.rehearse(start)
+            recording = Recording(folder, job, signals, virtual)
+            with collected_interrupts() as interrupts:
+                try:
+                    watcher.begin(job, signals, folder, bench)
+                    _record(bench, admission, recording, watcher, interrupts)
+                except BaseException:
+                    _record_stop(bench, recording)
+                    raise
+                bench.close()
+                return recording.close()
+    except SafetyError as error:
+        return Result("refused", str(error))
+    except KeyboardInterrupt:
+        return Result("refused", "Interrupted before anything moved.")
+
+
+def wait_for_robots(bench: Bench, facility: Facility) -> Readings:
+    """Return the readings once both robots are ready.
+
+    Raises:
+        SafetyError: They are not, within the facility's `connect_timeout`.
+    """
+    deadline = monotonic() + facility.connect_timeout
+    while True:
+        readings = bench.readings()
+        statuses = [robot.status for robot in readings.robots] if readings else [Status.ABSENT] * 2
+        late = [pair for pair in zip(CRAFTS, statuses, strict=True) if pair[1] != Status.READY]
+        if readings is not None and not late:
+            return readings
+        if monotonic() > deadline:
+            waited = f"Gave up after {facility.connect_timeout:g} s (facility.connect_timeout)."
+            raise SafetyError(f"The {late[0][0]}'s robot {late[0][1].cause}. {waited}")
+        sleep(0.05)
+
+
+def _record(
+    bench: Bench,
+    admission: Admission,
+    recording: Recording,
+    watcher: Watcher,
+    interrupts: list[str],
+) -> None:
+    watcher.update(recording.take(list(admission.events)))
+    bench.command("start")
+    aborted = False
+    while not recording.ended:
+        if not bench.virtual:
+            sleep(_POLL_INTERVAL)
+        with suppress(SafetyError):  # If the loop has died, `poll` ends the session.
+            if interrupts:
+                bench.command("stop", f"Stopped by {interrupts.pop()}.")
+            if recording.failure and not aborted:
+                aborted = True
+                bench.command("abort", recording.failure)
+        watcher.update(recording.take(bench.poll()))
+
+
+def _record_stop(bench: Bench, recording: Recording) -> None:
+    """After an exception in this process: stop the robots, and still leave a whole session."""
+    with suppress(HilbridgeError):
+        bench.command("abort", "The recording process failed.")
+        deadline = monotonic() + 30.0
+        while bench.in_session and monotonic() < deadline:
+            recording.take(bench.poll())
+    recording.close()

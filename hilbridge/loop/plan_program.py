@@ -1,0 +1,100 @@
+"""A test plan as a program: spacecraft, contact and steps, mapped into the lab."""
+
+from collections.abc import Sequence
+
+from hilbridge.config.plan import Plan
+from hilbridge.config.scenario import Scenario
+from hilbridge.contact.rendering import ContactLoop
+from hilbridge.control.flight import Flight
+from hilbridge.errors import InputError
+from hilbridge.facility.mapping import Mapping
+from hilbridge.geometry import extrapolate
+from hilbridge.loop.program import Context, Inputs
+from hilbridge.loop.sequencer import Sequencer, require_signal
+from hilbridge.readings import Setpoints
+from hilbridge.signals import Signal
+
+
+class PlanProgram:
+    """The `Program` of a plan."""
+
+    def __init__(self, plan: Plan, context: Context) -> None:
+        facility, period, cell, emit = context
+        scenario = plan.scenario
+        self._plots = plan.plots
+        self._period = period
+        self.scenario: Scenario | None = scenario
+        self.retreat = plan.retreat
+        self.step = 1
+        self.outcome: str | None = None
+        self.flight = Flight(scenario, period, emit)
+        self._world = world = self.flight.world
+        self._validate_actions(plan)
+        self._sequencer = Sequencer(plan.step, period, self.flight.apply, emit)
+        self.signals = list(self.flight.signals)
+        self._contact: ContactLoop | None = None
+        self._carried = "chaser"
+        if scenario.contact is not None:
+            self._contact = ContactLoop(scenario, facility, period, world, cell, emit)
+            self.signals += self._contact.signals
+            if scenario.contact.arm is not None:
+                self._carried = f"{scenario.contact.arm}.tip"
+        self._mapping: Mapping | None = None
+        if facility is not None:
+            chaser, target = world.pose(self._carried), world.pose("target")
+            self._mapping = Mapping(facility, scenario, chaser, target)
+
+    @property
+    def interruptible(self) -> bool:
+        """Whether the spacecraft are out of contact."""
+        return self._contact is None or not self._contact.touching
+
+    def bind(self, row_signals: Sequence[Signal]) -> None:
+        """Refuse checks, conditions and plots that name a signal which the rows lack."""
+        names = [signal.name for signal in row_signals]
+        self._sequencer.bind(names)
+        for position, wanted in enumerate(self._plots, start=1):
+            if not any(name.startswith(f"{wanted}.") for name in names):
+                require_signal(f"plots[{position}]", wanted, names)
+
+    def run_up(self, standing: Setpoints) -> tuple[Setpoints, Setpoints]:
+        """Return the setpoints of the present state, and of that state coasting for a period."""
+        if self._mapping is None:
+            return standing, standing
+        world, frames = self._world, (self._carried, "target")
+        now = [world.pose(frame) for frame in frames]
+        later = [extrapolate(world.pose(f), world.twist(f), self._period) for f in frames]
+        return self._mapping.place(*now), self._mapping.place(*later)
+
+    def values(self) -> list[float]:
+        """Return the spacecraft's signals, then the contact's."""
+        if self._contact is None:
+            return self.flight.values()
+        return self.flight.values() + self._contact.values()
+
+    def observe(self, inputs: Inputs, commands: Setpoints | None) -> None:
+        """Work out the contact wrench of the present time."""
+        if self._contact is not None:
+            self._contact.update(inputs.readings, commands, inputs.disturbed)
+
+    def advance(self, row: Sequence[float]) -> Setpoints | None:
+        """Go on with the plan by one period."""
+        sequencer = self._sequencer
+        sequencer.update(row)
+        self.step, self.outcome = sequencer.step, sequencer.outcome
+        if self.outcome is not None:
+            return None
+        if self._contact is not None:
+            self._contact.apply()
+        self.flight.advance()
+        if self._mapping is None:
+            return None
+        return self._mapping.place(self._world.pose(self._carried), self._world.pose("target"))
+
+    def _validate_actions(self, plan: Plan) -> None:
+        for number, step in enumerate(plan.step, start=1):
+            for position, action in enumerate(step.actions, start=1):
+                try:
+                    self.flight.validate(action)
+                except InputError as error:
+                    raise InputError(f"step[{number}].actions[{position}].{error}") from None

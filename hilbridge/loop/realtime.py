@@ -1,0 +1,62 @@
+"""Asks the operating system for what a deadline needs: priority, locked memory and a CPU."""
+
+import ctypes
+import os
+import resource
+import sys
+from pathlib import Path
+
+LOOP_PRIORITY = 80
+EMULATOR_PRIORITY = 81
+"""Above the loop, as hardware does not wait for the bridge either."""
+
+_LOCK_CURRENT, _LOCK_FUTURE = 1, 2
+_SET_TIMER_SLACK = 29
+
+
+def claim_real_time(priority: int, pin: bool) -> list[str]:
+    """Make the calling thread a real-time thread as far as allowed, and return what was denied."""
+    if sys.platform != "linux":
+        return ["real-time priority", "locked memory"]
+    denied = []
+    libc = ctypes.CDLL(None)
+    libc.prctl(_SET_TIMER_SLACK, 1, 0, 0, 0)
+    if pin and not _lock_memory(libc):
+        denied.append("locked memory")
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    except OSError:
+        # Pinned without priority, the loop would queue for its CPU while another is free.
+        return ["real-time priority", *denied]
+    try:
+        if pin:
+            os.sched_setaffinity(0, {_quietest_cpu()})
+    except OSError:
+        denied.append("a CPU of its own")
+    return denied
+
+
+def release_real_time() -> None:
+    """Make the calling thread an ordinary one, free to run on any CPU."""
+    if sys.platform == "linux":
+        try:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+            os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
+        except OSError:
+            return
+
+
+def _lock_memory(libc: ctypes.CDLL) -> bool:
+    """Lock all pages. Under a finite limit, locking future ones would make allocations fail."""
+    unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
+    future = _LOCK_FUTURE if unlimited or os.geteuid() == 0 else 0
+    return bool(libc.mlockall(_LOCK_CURRENT | future) == 0)
+
+
+def _quietest_cpu() -> int:
+    """Return the last CPU that was isolated at boot, or else the last that may be used."""
+    try:
+        isolated = Path("/sys/devices/system/cpu/isolated").read_text().strip()
+        return int(isolated.replace("-", ",").split(",")[-1])
+    except (OSError, ValueError):
+        return max(os.sched_getaffinity(0))

@@ -1,0 +1,115 @@
+"""The lab as the cycle sees it: sensors in, one guard out. `NoRig` stands in where there is none."""
+
+from collections.abc import Iterator
+
+from hilbridge.config.facility import Facility
+from hilbridge.contact.load_cell import LoadCell
+from hilbridge.facility.guard import Guard
+from hilbridge.facility.moves import move_to_start, retreat
+from hilbridge.loop.program import Program
+from hilbridge.loop.record import device_signals, device_values
+from hilbridge.readings import CRAFTS, Readings, RobotReading, Setpoints, Status
+from hilbridge.signals import Signal
+
+_NOTHING_HEARD = Readings((RobotReading(), RobotReading()), (None, None))
+
+
+class NoRig:
+    """No robots: always ready, always at rest."""
+
+    def __init__(self) -> None:
+        self.signals: list[Signal] = []
+        self.commands: Setpoints | None = None
+        """The guard's newest output; None until it has taken the robots over."""
+        self.fault: str | None = None
+        self.at_rest = True
+
+    def sense(self, readings: Readings | None, free: bool) -> None:
+        """Take in the readings. `free` says that no contact is possible, so sensors may be tared."""
+
+    def obstacle(self) -> str | None:
+        """Return why the robots cannot be taken over yet, or None if they can."""
+        return None
+
+    def take_over(self) -> None:
+        """Start to command the robots from where they stand, and clear a latched fault."""
+        self.fault = None
+
+    def move_to(self, program: Program, moving: bool) -> Iterator[Setpoints]:
+        """Return the way to the program's present pose: at its velocity, or to stand there."""
+        return iter(())
+
+    def retreat(self) -> Iterator[Setpoints]:
+        """Return the way out of a contact."""
+        return iter(())
+
+    def trip(self, cause: str) -> None:
+        """Latch a fault. The first cause is kept."""
+        self.fault = self.fault or cause
+
+    def gate(self, proposed: Setpoints | None) -> None:
+        """Set `commands` to what the guard makes of `proposed`. None means: brake and stand."""
+
+    def values(self) -> list[float]:
+        """Return the present values of `signals`."""
+        return []
+
+
+class Rig(NoRig):
+    """Two robots behind a guard."""
+
+    def __init__(self, facility: Facility, cell: LoadCell, guard: Guard) -> None:
+        super().__init__()
+        self._cell = cell
+        self._guard = guard
+        self._readings = _NOTHING_HEARD
+        self.signals = [*device_signals(facility), *cell.signals, *guard.signals]
+
+    def sense(self, readings: Readings | None, free: bool) -> None:
+        """Take in the readings, and condition the wrenches."""
+        self._readings = readings or _NOTHING_HEARD
+        self._cell.update(self._readings, free)
+
+    def obstacle(self) -> str | None:
+        """Name the first device that is not ready."""
+        for kind, devices in (("robot", self._readings.robots), ("sensor", self._readings.sensors)):
+            for craft, device in zip(CRAFTS, devices, strict=True):
+                if device is not None and device.status != Status.READY:
+                    return f"The {craft}'s {kind} {device.status.cause}."
+        return None if self._cell.ready else "The force/torque sensors are not tared yet."
+
+    def take_over(self) -> None:
+        """Arm the guard at the measured poses."""
+        self.commands = self._guard.arm(self._readings)
+        self.fault = None
+
+    def move_to(self, program: Program, moving: bool) -> Iterator[Setpoints]:
+        """Plan the move to start."""
+        if self.commands is None:
+            return iter(())
+        goal, goal_next = program.run_up(self.commands)
+        return move_to_start(self._guard, goal, goal_next if moving else goal)
+
+    def retreat(self) -> Iterator[Setpoints]:
+        """Plan a move along the contact force."""
+        return retreat(self._guard, self._cell.load)
+
+    def trip(self, cause: str) -> None:
+        """Latch a fault in the guard."""
+        super().trip(cause)
+        if self.commands is not None:
+            self._guard.trip(cause)
+
+    def gate(self, proposed: Setpoints | None) -> None:
+        """Pass the setpoints through the guard. This is the only place where commands are made."""
+        if self.commands is not None:
+            guard = self._guard
+            self.commands = guard.check(proposed, self._readings, self._cell.load)
+            self.fault, self.at_rest = guard.fault, guard.at_rest
+
+    def values(self) -> list[float]:
+        """Return commands, readings, wrenches and margins."""
+        values = device_values(self.commands, self._readings)
+        values += self._cell.values()
+        values += self._guard.values()
+        return values

@@ -1,0 +1,34 @@
+"""Running the product as a user does: the command line, on ports that no other test has."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from hilbridge.config.loading import load_facility
+
+ROOT = Path(__file__).resolve().parents[2]
+PLANS = ROOT / "tests" / "plans"
+HILBRIDGE = [sys.executable, "-m", "hilbridge"]
+
+
+def free_ports(facility="emulated-epos"):
+    """Overrides that let each emulated device of a shipped facility take any free port."""
+    lab = load_facility(facility)
+    devices = {"robots.chaser": lab.robots.chaser, "robots.target": lab.robots.target}
+    devices |= {f"sensors.{craft}": sensor for craft, sensor in lab.sensors.items()}
+    return [
+        f"facility.{name}.{key}=127.0.0.1:0"
+        for name, device in devices.items()
+        for key in ("listen", "controller", "address", "http")
+        if getattr(device, key, None)
+    ]
+
+
+def as_options(overrides):
+    return [word for override in overrides for word in ("--set", override)]
+
+
+def hilbridge(*arguments, cwd=None, timeout=240):
+    """Run the command line to its end."""
+    command = [*HILBRIDGE, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=timeout)
