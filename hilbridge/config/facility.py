@@ -92,7 +92,7 @@ class Facility(Model):
     length_scale: Positive = 1.0
     """Lab length per scenario length."""
     robots: Robots
-    sensors: dict[Craft, Sensor] = {}
+    sensors: dict[Craft, Sensor] = Field(default_factory=dict)
     """At most one force/torque sensor per robot."""
     connect_timeout: Positive = 30.0
     """How long a run waits for all devices to be ready, s."""

@@ -45,8 +45,8 @@ class OpwArm:
         turn = quat_mul(quat_mul(_about_z(t1), _about_y(t2 + t3)), wrist)
         return (add_scaled(centre, rotate(turn, _Z), c4), turn)
 
-    def inverse(self, flange_in_base: Pose, near: Joints) -> Joints | None:
-        """Return the angles for a flange pose; the wrist flips if that is nearer to `near`."""
+    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Joints | None:
+        """Return the angles for a flange pose; the wrist flips if that is nearer, unless kept."""
         a1, b, c1, upper, fore, c4 = self._sizes
         n1, n2, n3, n4, n5, n6 = near
         (px, py, pz), (w, x, y, z) = flange_in_base
@@ -78,7 +78,8 @@ class OpwArm:
         t4 = half_sum + atan2(-x, y) if t5 > 1e-9 else n4
         t6 = 2.0 * half_sum - t4
         d4, d6 = remainder(t4 - n4, tau), remainder(t6 - n6, tau)
-        if abs(d4) + abs(d6) + abs(t5 - n5) - abs(t5 + n5) > tau - abs(d4) - abs(d6):
+        flip = abs(d4) + abs(d6) + abs(t5 - n5) - abs(t5 + n5) > tau - abs(d4) - abs(d6)
+        if n5 < 0.0 if keep_wrist else flip:
             d4, t5, d6 = remainder(d4 + pi, tau), -t5, remainder(d6 + pi, tau)
         return (
             n1 + remainder(t1 - n1, tau),
@@ -123,8 +124,8 @@ class UrArm:
         turn = quat_mul(quat_mul(_about_z(t1), _QUARTER_TURN_ABOUT_X), wrist)
         return (add_scaled(centre, rotate(turn, _Z), d6), turn)
 
-    def inverse(self, flange_in_base: Pose, near: Joints) -> Joints | None:
-        """Return the angles for a flange pose, with the wrist on the same side as in `near`."""
+    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Joints | None:
+        """Return the angles for a flange pose, always with the wrist on the side of `near`."""
         d1, a2, a3, d4, d5, d6 = self._sizes
         n1, n2, n3, n4, n5, n6 = near
         (px, py, pz), turn = flange_in_base

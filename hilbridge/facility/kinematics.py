@@ -51,13 +51,15 @@ class Kinematics:
         """Return the flange in the frame of the arm's foot, which rides on the rail."""
         return self._arm.forward(self._angles(joints))
 
-    def inverse(self, flange_in_foot: Pose, near: Joints) -> Joints | None:
+    def inverse(
+        self, flange_in_foot: Pose, near: Joints, keep_wrist: bool = False
+    ) -> Joints | None:
         """Return the joints that continue from the posture `near`, or None if out of reach.
 
-        Shoulder and elbow keep their sides, and each joint is unwrapped to within half a turn of
-        `near`. Joint limits are not looked at.
+        Shoulder and elbow keep their sides, and with `keep_wrist` so does the wrist. Each joint is
+        unwrapped to within half a turn of `near`. Joint limits are not looked at.
         """
-        angles = self._arm.inverse(flange_in_foot, self._angles(near))
+        angles = self._arm.inverse(flange_in_foot, self._angles(near), keep_wrist)
         if angles is None:
             return None
         t1, t2, t3, t4, t5, t6 = angles
@@ -89,15 +91,21 @@ class Kinematics:
         """Return the mock-up's body frame in the lab frame."""
         return compose(self.flange_in_lab(joints, rail), self._mockup_in_flange)
 
-    def joints_for_flange(self, flange_in_lab: Pose, rail: float, near: Joints) -> Joints | None:
+    def joints_for_flange(
+        self, flange_in_lab: Pose, rail: float, near: Joints, keep_wrist: bool = False
+    ) -> Joints | None:
         """Return `inverse` of a flange pose that is given in the lab frame."""
         position, turn = flange_in_lab
         at_rail_zero = (add_scaled(position, self.rail_axis, -rail), turn)
-        return self.inverse(compose(self._lab_in_base, at_rail_zero), near)
+        return self.inverse(compose(self._lab_in_base, at_rail_zero), near, keep_wrist)
 
-    def joints_for_mockup(self, mockup_in_lab: Pose, rail: float, near: Joints) -> Joints | None:
+    def joints_for_mockup(
+        self, mockup_in_lab: Pose, rail: float, near: Joints, keep_wrist: bool = False
+    ) -> Joints | None:
         """Return `inverse` of a mock-up's pose."""
-        return self.joints_for_flange(compose(mockup_in_lab, self._flange_in_mockup), rail, near)
+        return self.joints_for_flange(
+            compose(mockup_in_lab, self._flange_in_mockup), rail, near, keep_wrist
+        )
 
     def _angles(self, joints: Joints) -> Joints:
         q1, q2, q3, q4, q5, q6 = joints

@@ -1,0 +1,233 @@
+"""One robot's limits, each with the room that a stop needs. Every test is written so NaN fails."""
+
+from math import degrees, floor, hypot, inf, isfinite, pi, radians
+from operator import mul, sub, truediv
+from typing import NamedTuple
+
+from hilbridge.config.facility import Robot
+from hilbridge.config.limits import Limits
+from hilbridge.facility.arms import SINGULARITIES
+from hilbridge.facility.kinematics import Kinematics
+from hilbridge.facility.motion import STILL, Rates, bounds_of, velocity
+from hilbridge.facility.violation import Violation
+from hilbridge.geometry import Vec3
+from hilbridge.readings import Joints, Setpoint
+
+_CURVATURE = 2.0
+"""On a straight path a joint can need twice the travel that its present speed suggests."""
+_JOINT_SPEED_SHARE = 0.95
+_SLACK = 1e-6
+"""A robot that is taken over inside a margin may stay there, give or take this (m or rad)."""
+
+_PARTS = (("mock-up", "m", 1.0), ("mock-up's rotation", "deg", degrees(1.0)), ("rail", "m", 1.0))
+_KEYS = ("limits.{}", "limits.angular_{}_deg", "robots.{craft}.rail.{}")
+_SHORTEN = "Shorten the motion, lower facility.length_scale"
+_TURN_LESS = "Turn the spacecraft less, or change facility.mapping.roll_deg or the robot's mount"
+
+
+class Motion(NamedTuple):
+    """A command, and how the robot comes to it."""
+
+    setpoint: Setpoint
+    velocity: Rates
+    acceleration: Rates
+    speeds: Vec3
+    """Sizes of the velocity: translation, rotation, rail."""
+    accelerations: Vec3
+
+
+class Posture(NamedTuple):
+    """The joints of a command."""
+
+    joints: Joints
+    bends: Vec3
+    speed_share: float
+    """The largest ratio of a joint's speed to its limit."""
+
+
+class Envelope:
+    """Where and how fast one robot may move, and its last command.
+
+    Attributes:
+        ramp: Time in which the jerk limits allow the full acceleration to build up, s.
+    """
+
+    def __init__(self, craft: str, robot: Robot, limits: Limits, period: float) -> None:
+        self.craft = craft
+        self.kinematics = kinematics = Kinematics(robot)
+        self.bounds = bounds_of(robot, limits)
+        self.ramp = max(map(truediv, self.bounds.acceleration, self.bounds.jerk))
+        self._period = period
+        self._per_step = [1.0 / (speed * period) for speed in kinematics.speeds]
+        self._joint_margin = radians(limits.joint_margin_deg)
+        self._bend_margin = radians(limits.singularity_margin_deg)
+        self._rail_margin = limits.rail_margin if robot.rail else 0.0
+        self._travel = robot.rail.travel if robot.rail else (0.0, 0.0)
+        box = robot.workspace
+        self._box = (box.min, box.max) if box else ((-inf,) * 3, (inf,) * 3)
+        home = kinematics.mockup_in_lab(kinematics.home, kinematics.home_rail)
+        self.rest_at(Setpoint(home, kinematics.home_rail), kinematics.home)
+
+    def rest_at(self, setpoint: Setpoint, joints: Joints) -> None:
+        """Start from rest. Margins that the robot already stands in shrink to let it leave."""
+        self.motion = Motion(setpoint, STILL, STILL, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+        self.posture = Posture(joints, self.kinematics.bends(joints), 0.0)
+        self._below = [pi * floor(bend / pi) for bend in self.posture.bends]
+        self._above = [bend + pi for bend in self._below]
+        margins = [self._joint_margin] * 6 + [self._bend_margin] * 3 + [self._rail_margin]
+        now = (*joints, *self.posture.bends, setpoint.rail, *setpoint.mockup_in_lab[0])
+        self._lowest = (*self.kinematics.lower, *self._below, self._travel[0], *self._box[0])
+        self._highest = (*self.kinematics.upper, *self._above, self._travel[1], *self._box[1])
+        rooms = list(zip(self._lowest, self._highest, margins + [0.0] * 3, now, strict=True))
+        self._low = [min(low + margin, x - _SLACK) for low, _, margin, x in rooms]
+        self._high = [max(high - margin, x + _SLACK) for _, high, margin, x in rooms]
+
+    def measure(self, setpoint: Setpoint) -> Motion:
+        """Return the motion from the last command to `setpoint`, which must be a valid pose."""
+        ((x, y, z), turn), rail = setpoint
+        if not (isfinite(x + y + z + rail) and abs(hypot(*turn) - 1.0) <= 1e-6):
+            problem = f"The {self.craft}'s setpoint is not a finite pose: the dynamics diverged"
+            cure = "Look for gains or a stiffness that are too high for the period"
+            raise Violation("diverged", problem, cure, self.craft)
+        rates = velocity(self.motion.setpoint, setpoint, self._period)
+        vx, vy, vz, wx, wy, wz, vr = rates
+        ux, uy, uz, ox, oy, oz, ur = self.motion.velocity
+        k = 1.0 / self._period
+        ax, ay, az, ar = (vx - ux) * k, (vy - uy) * k, (vz - uz) * k, (vr - ur) * k
+        bx, by, bz = (wx - ox) * k, (wy - oy) * k, (wz - oz) * k
+        speeds = (hypot(vx, vy, vz), hypot(wx, wy, wz), abs(vr))
+        accelerations = (hypot(ax, ay, az), hypot(bx, by, bz), abs(ar))
+        return Motion(setpoint, rates, (ax, ay, az, bx, by, bz, ar), speeds, accelerations)
+
+    def solve(self, setpoint: Setpoint, near: Joints, keep_wrist: bool = False) -> Posture:
+        """Return the posture for `setpoint` that continues from `near`."""
+        pose, rail = setpoint
+        joints = self.kinematics.joints_for_mockup(pose, rail, near, keep_wrist)
+        if joints is None:
+            where = ", ".join(f"{value:.2f}" for value in pose[0])
+            problem = f"The {self.craft}'s robot cannot reach [{where}] m in the lab"
+            cure = f"{_SHORTEN}, or start the spacecraft closer together"
+            raise Violation("reach", problem, cure, self.craft)
+        speed_share = max(map(mul, map(abs, map(sub, joints, near)), self._per_step))
+        return Posture(joints, self.kinematics.bends(joints), speed_share)
+
+    def check_rates(self, sizes: Vec3, what: str) -> None:
+        """Refuse a `speed` or an `acceleration` of translation, rotation and rail."""
+        limit: Vec3 = getattr(self.bounds, what)
+        for part in range(3):
+            if not sizes[part] <= limit[part]:
+                name, unit, factor = _PARTS[part]
+                unit += "/s" if what == "speed" else "/s²"
+                problem = (
+                    f"The {what} of the {self.craft}'s {name} would be {sizes[part] * factor:.4g} "
+                    f"{unit}; the limit is {limit[part] * factor:.4g} {unit}"
+                )
+                key = _KEYS[part].format(what, craft=self.craft)
+                cure = f"Make the motion gentler, or raise facility.{key} if the lab allows it"
+                raise Violation(what, problem, cure, self.craft)
+
+    def check(self, motion: Motion, fade: float, horizon: float) -> Posture:
+        """Return the posture of a command from which a stop stays within every limit.
+
+        Args:
+            motion: The command.
+            fade: How long a stop would take to ramp the accelerations to zero, s.
+            horizon: A stop travels no further than the present velocity does in this time, s.
+        """
+        (v, w, r), (dv, dw, dr) = motion.speeds, motion.accelerations
+        half = 0.5 * fade
+        self.check_rates((v + dv * half, w + dw * half, r + dr * half), "speed")
+        last = self.posture
+        posture = self.solve(motion.setpoint, last.joints)
+        rise = max(posture.speed_share - last.speed_share, 0.0) / self._period
+        if not posture.speed_share + rise * (fade + self.ramp) <= _JOINT_SPEED_SHARE:
+            raise self._too_fast(posture)
+        k = _CURVATURE * horizon / self._period
+        angles = zip(posture.joints + posture.bends, last.joints + last.bends, strict=True)
+        ahead = [angle + (angle - before) * k for angle, before in angles]
+        ((x, y, z), _), rail = motion.setpoint
+        vx, vy, vz, _, _, _, vr = motion.velocity
+        ax, ay, az, _, _, _, ar = motion.acceleration
+        ahead += (
+            rail + (vr + ar * half) * horizon,
+            x + (vx + ax * half) * horizon,
+            y + (vy + ay * half) * horizon,
+            z + (vz + az * half) * horizon,
+        )
+        self.check_place(ahead)
+        return posture
+
+    def check_place(self, place: list[float]) -> None:
+        """Refuse six joints, three bends, the rail and a position, if one is in its margin."""
+        for index, (low, value, high) in enumerate(zip(self._low, place, self._high, strict=True)):
+            if not low <= value <= high:
+                raise self.outside(index, value)
+
+    def holds(self, setpoint: Setpoint, joints: Joints) -> bool:
+        """Return whether joints and rail are within their true limits, margins aside."""
+        return self._travel[0] <= setpoint.rail <= self._travel[1] and all(
+            low <= angle <= high
+            for low, angle, high in zip(self._lowest, joints, self._highest, strict=False)
+        )
+
+    def follow(self, setpoint: Setpoint) -> bool:
+        """Make a step of a stop the command. If it passes a true limit, stand and return False."""
+        try:
+            posture = self.solve(setpoint, self.posture.joints)
+            possible = self.holds(setpoint, posture.joints)
+        except Violation:
+            possible = False
+        if possible:
+            self.motion, self.posture = self.measure(setpoint), posture
+        return possible
+
+    def margins(self) -> tuple[float, float]:
+        """Return the angles to the nearest joint limit and to the nearest singularity, rad."""
+        joints, bends, _ = self.posture
+        return (
+            min(*map(sub, joints, self._lowest), *map(sub, self._highest, joints)),
+            min(*map(sub, bends, self._below), *map(sub, self._above, bends)),
+        )
+
+    def outside(self, index: int, value: float) -> Violation:
+        """Return the violation for one of the values that `check_place` takes."""
+        craft, low, high = self.craft, self._lowest[index], self._highest[index]
+        if index < 6:
+            problem = (
+                f"Joint {index + 1} of the {craft}'s robot would reach {degrees(value):.1f} deg; "
+                f"it has to stay {degrees(self._joint_margin):g} deg inside its limits of "
+                f"{degrees(low):.1f} to {degrees(high):.1f} deg"
+            )
+            cure = _TURN_LESS if index >= 3 else f"{_SHORTEN}, or lower facility.mapping.lateral"
+            return Violation("joint-limit", problem, cure, craft, index + 1)
+        if index < 9:
+            joint = 2 * (index - 6) + 1
+            problem = (
+                f"The {craft}'s robot would come within {degrees(self._bend_margin):g} deg of its "
+                f"{SINGULARITIES[index - 6]} singularity (joint {joint})"
+            )
+            cure = _TURN_LESS if joint == 5 else _SHORTEN
+            return Violation("singularity", problem, cure, craft, joint)
+        if index == 9:
+            problem = (
+                f"The {craft}'s rail would reach {value:.2f} m; it has to stay "
+                f"{self._rail_margin:g} m inside its travel of {low:g} to {high:g} m"
+            )
+            cure = "Keep the spacecraft closer together, or lower facility.length_scale"
+            return Violation("rail", problem, cure, craft)
+        problem = (
+            f"The {craft}'s mock-up would reach {'xyz'[index - 10]} = {value:.3f} m; its "
+            f"workspace is {low:g} to {high:g} m"
+        )
+        return Violation("workspace", problem, _SHORTEN, craft)
+
+    def _too_fast(self, posture: Posture) -> Violation:
+        steps = list(map(abs, map(sub, posture.joints, self.posture.joints)))
+        index = max(range(6), key=lambda i: steps[i] * self._per_step[i])
+        problem = (
+            f"Joint {index + 1} of the {self.craft}'s robot would turn at "
+            f"{degrees(steps[index] / self._period):.0f} deg/s, too near its limit of "
+            f"{degrees(self.kinematics.speeds[index]):.0f} deg/s to stop in time"
+        )
+        cure = "Slow the motion down, or keep it further from the robot's singularities"
+        return Violation("joint-speed", problem, cure, self.craft, index + 1)
