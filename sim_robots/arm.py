@@ -72,7 +72,7 @@ class Arm:
         self.tcp: Pose = (add_scaled(position, self.rail_in_base, self.rail), turn)
         self._time = bench.reactor.now() - period
         self._state: tuple[float, ...] = (*self.tcp[0], *turn, self.rail, *self.joints)
-        self._before = self._state
+        self._before: tuple[float, ...] = self._state
         self._span = period
         self._missed = 0.0
         self._cage: tuple[Pose, float, Fault] | None = None

@@ -7,15 +7,23 @@ from hilbridge.config.base import Craft
 from hilbridge.config.facility import Facility
 from hilbridge.errors import InputError, suggest
 from hilbridge.wire.reactor import Reactor
+from sim_robots.adapters import AdaptedRobot, AdaptedSensor
 from sim_robots.board import Board
 from sim_robots.device import Bench, Device, has_own_sensor
+from sim_robots.egm import AbbEgm
 from sim_robots.rdt import NetFt
 from sim_robots.rsi import KukaRsi
+from sim_robots.rtde import UniversalRobot
 
 Build = Callable[[Bench], Device]
 
-_ROBOTS: dict[str, Build] = {"kuka-rsi": KukaRsi}
-_SENSORS: dict[str, Build] = {"ati-rdt": NetFt}
+_ROBOTS: dict[str, Build] = {
+    "kuka-rsi": KukaRsi,
+    "abb-egm": AbbEgm,
+    "ur-rtde": UniversalRobot,
+    "zmq": AdaptedRobot,
+}
+_SENSORS: dict[str, Build] = {"ati-rdt": NetFt, "zmq": AdaptedSensor}
 _CRAFTS: tuple[Craft, Craft] = ("chaser", "target")
 
 

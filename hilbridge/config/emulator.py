@@ -56,7 +56,7 @@ class TrueRobot(Model):
     stop_tag: Tag | None = None
     """RSI: the element that is wired to STOP."""
     timeout_cycles: int | None = Field(default=None, strict=True, ge=1, le=100_000)
-    """RSI: cycles in a row without a valid reply that end the program."""
+    """RSI and open protocol: cycles in a row without a valid reply that end the program."""
     rotation: Literal["left", "added", "right"] | None = None
     """RSI: how a correction in A, B, C combines with the pose."""
     rail_carries_tcp: bool | None = None
