@@ -75,8 +75,26 @@ CATALOGUE: dict[str, dict[str, Any]] = {
         "speeds_deg": (103, 94, 100, 170, 129, 206),
         **_KUKA,
     },
+    "abb-irb6700-200-260": {
+        "opw": {"a1": 0.32, "a2": -0.2, "c1": 0.78, "c2": 1.125, "c3": 1.1425, "c4": 0.2},
+        "offsets_deg": (0, 0, -90, 0, 0, 0),
+        "limits_deg": ((-170, 170), (-65, 85), (-180, 70), (-300, 300), (-130, 130), (-360, 360)),
+        "speeds_deg": (110, 110, 110, 190, 150, 210),
+    },
+    "ur10e": {
+        "ur": {
+            "d1": 0.1807,
+            "a2": -0.6127,
+            "a3": -0.57155,
+            "d4": 0.17415,
+            "d5": 0.11985,
+            "d6": 0.11655,
+        },
+        "limits_deg": ((-360, 360),) * 2 + ((-180, 180),) + ((-360, 360),) * 3,
+        "speeds_deg": (120, 120, 180, 180, 180, 180),
+    },
 }
-"""Nominal values from the ROS-Industrial and KUKA robot descriptions."""
+"""Nominal values, from the ROS robot descriptions and Universal Robots' DH parameters."""
 
 
 class Arm(Model):
