@@ -1,13 +1,12 @@
 """ATI Net F/T and Ethernet Axia: the Raw Data Transfer stream, with its calibration from HTTP."""
 
-from collections import deque
-from itertools import pairwise
 from math import inf
 from struct import Struct
 
 from hilbridge.config.links import Sensor
 from hilbridge.drivers import rdt_calibration
 from hilbridge.drivers.device import Context, SensorDriver
+from hilbridge.drivers.freeze import FreezeWatch
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.drivers.timing import WENT_BACK
 from hilbridge.geometry import NO_WRENCH
@@ -25,8 +24,6 @@ _OUT_OF_RANGE = 1 << 17 | 1 << 27 | 1 << 30
 _RESTART_AFTER = 0.1
 """Silence after which the stream is asked for again, s."""
 _FETCH_TIMEOUT, _FETCH_PAUSE = 2.0, 0.25
-_FROZEN_AFTER = 0.04
-"""Seconds for which a noisy sensor may repeat itself."""
 
 
 class RdtDriver(SensorDriver):
@@ -45,8 +42,8 @@ class RdtDriver(SensorDriver):
         self._rate = 1.0
         self._sequence = self._internal = self._ticks = 0
         self._counts: tuple[int, ...] = ()
-        self._history: deque[tuple[int, ...]] = deque(maxlen=17)
-        self._repeats, self._changed, self._clock_stands = 0, 0.0, False
+        self._freeze = FreezeWatch(3.0)
+        self._standing = 0
         self._word = self._worst_word = 0
         self._ending = False
         local = "127.0.0.1" if self._address[0].startswith("127.") else "0.0.0.0"
@@ -66,7 +63,8 @@ class RdtDriver(SensorDriver):
             self.condition = Status.SATURATED if word & _OUT_OF_RANGE else Status.DEVICE_FAULT
             self.warn("status", f"reports the status word 0x{word:08X}.")
         else:
-            self.condition = Status.FROZEN if self._repeats > 7 and self._frozen() else Status.READY
+            frozen = self._standing > 2 or self._freeze.frozen
+            self.condition = Status.FROZEN if frozen else Status.READY
         fx, fy, fz, tx, ty, tz = self._counts
         f, t = calibration.newtons_per_count, calibration.newton_metres_per_count
         return SensorReading(((fx * f, fy * f, fz * f), (tx * t, ty * t, tz * t)), age, self.status)
@@ -115,25 +113,9 @@ class RdtDriver(SensorDriver):
         self._sequence, self._internal, self._ticks = sequence, internal, ticks
         self._word = 0 if word in _HEALTHY else word
         self._worst_word |= self._word
-        counts = record[3:]
-        if stands or counts == self._counts:
-            self._repeats += 1
-            self._clock_stands = stands
-        else:
-            self._history.append(counts)
-            self._counts, self._repeats, self._changed = counts, 0, self.clock.sampled
-
-    def _frozen(self) -> bool:
-        """Whether the repeats mean a freeze: the sample counter stands, or noise has ceased."""
-        if self._clock_stands:
-            return True
-        if self._history:
-            if self.clock.sampled - self._changed < _FROZEN_AFTER:
-                return False
-            noisy = sum(_is_noisy(axis) for axis in zip(*self._history, strict=True)) >= 3
-            self._history.clear()
-            return noisy
-        return self.condition is Status.FROZEN
+        self._standing = self._standing + 1 if stands else 0
+        self._counts = record[3:]
+        self._freeze.add(self._counts, now)
 
     def _maintain(self, age: float) -> None:
         """Fetch the calibration, then ask for the stream, for as long as either is lacking."""
@@ -187,10 +169,3 @@ class RdtDriver(SensorDriver):
         if answered or self._failures > 12:
             where = f"{self._web[0]}:{self._web[1]} ({self.context.key}.http)"
             self.warn("calibration", f"gives no calibration at {where}: {reason}.")
-
-
-def _is_noisy(values: tuple[int, ...]) -> bool:
-    """Whether a channel went up and down by more than rounding, right to the end."""
-    steps = [after - before for before, after in pairwise(values)]
-    reversals = sum(a * b < -9 for a, b in pairwise(steps))
-    return reversals >= 5 and any(abs(step) > 3 for step in steps[-2:])

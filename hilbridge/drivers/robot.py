@@ -22,6 +22,8 @@ from hilbridge.readings import Joints, RobotReading, Setpoint, Status
 _ENGAGE_DISTANCE = 0.0005
 _ENGAGE_ANGLE = radians(0.2)
 """A robot begins to follow only setpoints that are this near to where it rests, m and rad."""
+_MOVED_BY_OTHERS = (Status.PAUSED, Status.EMERGENCY_STOP, Status.DEVICE_FAULT)
+"""A robot in these conditions may be braking or jogged, so what it is sent goes along."""
 _FINISH_TIMEOUT = 0.5
 """The longest wait for a controller to confirm the end, s."""
 
@@ -50,7 +52,7 @@ class RobotDriver(Device):
         self.elapsed = 0.0
         self._stream = SetpointStream()
         self._playhead = Playhead()
-        self._lag = self._largest_lag = 0.0
+        self._lag = 0.0
         self._seated = False
         self._end_deadline = inf
         self._previous, self._step_time = self.held, period
@@ -123,9 +125,13 @@ class RobotDriver(Device):
     def restarted(self) -> None:
         """Note that the controller's program has begun anew: the old target is never sent again."""
         self.counters["restarts"] += 1
+        self.interrupted(Status.RESTARTED)
+
+    def interrupted(self, status: Status) -> None:
+        """Give up the held target. If the robot was armed, `status` stays until the reset."""
         self._seated = self.following = False
         if self._stream.armed and not self.ending:
-            self.latched = Status.RESTARTED
+            self.latched = self.latched or status
 
     def seat(self) -> None:
         """Make the measured pose the one that is held."""
@@ -143,37 +149,18 @@ class RobotDriver(Device):
             now: Host time, s.
             heard: False if the robot is known to have missed the previous answer.
         """
-        timeline, playhead, stream = self.timeline, self._playhead, self._stream
-        loop_time = timeline.sync(now)
-        goal = min(self.clock.sampled - timeline.shift, loop_time)
+        goal = self.sampled(self.timeline.sync(now))
         elapsed, self.elapsed = self.elapsed, 0.0
-        if not self._seated or self.condition in (Status.PAUSED, Status.EMERGENCY_STOP):
+        if not self._seated or self.condition in _MOVED_BY_OTHERS:
             self._seated = True
             self.seat()
+        self._previous, self._lag = self.held, 0.0
         if self.condition or self.latched or self.ending:
             self.following = False
-        elif not self.following and stream.armed:
-            playhead.seek(min(goal, timeline.newest))
-            self._engage(stream.sample(playhead.position))
-            self._previous, self._lag = self.held, 0.0
-            return self.held
-        self._previous = self.held
-        if not self.following:
-            self._lag = 0.0
-            return self.held
-        if playhead.position >= stream.still_since:
-            playhead.seek(goal)
-            self.following = stream.armed
-        elif goal - playhead.position > LONGEST_LAG:
-            self.following = False
-            return self.held
-        else:
-            playhead.advance(goal, timeline.newest, elapsed, self.period, heard)
-        self._lag = lag = goal - playhead.position
-        if lag > self._largest_lag:
-            self._largest_lag = lag
-        self._step_time = elapsed if elapsed < 2.5 * self.period else self.period
-        self.held = stream.sample(playhead.position)
+        elif self.following:
+            self._follow(goal, elapsed, heard)
+        elif self._stream.armed:
+            self._engage(goal)
         return self.held
 
     def twist(self) -> tuple[Twist, float]:
@@ -207,12 +194,25 @@ class RobotDriver(Device):
         """Whether the controller has taken the clean end."""
         return True
 
-    def statistics(self) -> dict[str, float]:
-        """Return the counters, and the largest lag behind the loop in seconds."""
-        return {**self.counters, "largest_lag": self._largest_lag}
+    def _follow(self, goal: float, elapsed: float, heard: bool) -> None:
+        playhead, stream = self._playhead, self._stream
+        if playhead.position >= stream.still_since:
+            playhead.seek(max(goal, playhead.position))
+            self.following = stream.armed
+        elif goal - playhead.position > LONGEST_LAG:
+            self.following = False
+            return
+        else:
+            playhead.advance(goal, self.timeline.newest, elapsed, self.period, heard)
+        self._lag = goal - playhead.position
+        self._step_time = elapsed if 0.5 < elapsed / self.period < 2.5 else self.period
+        self.held = stream.sample(playhead.position)
 
-    def _engage(self, target: Target) -> None:
+    def _engage(self, goal: float) -> None:
+        self._playhead.seek(goal)
+        target = self._stream.sample(goal)
         if apart(target, self.resting_target(), _ENGAGE_DISTANCE, _ENGAGE_ANGLE):
             self.warn("engage", "stays where it is: its setpoints are too far away to step to.")
         else:
-            self.held, self.following = target, True
+            self.held = self._previous = target
+            self.following = True

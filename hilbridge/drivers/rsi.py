@@ -42,6 +42,7 @@ class RsiDriver(RobotDriver):
             )
         super().__init__(context, robot, rsi.cycle_ms / 1000.0)
         self.counters["late"] = 0
+        self.clock.longest_transit = self.period
         self._rsi = rsi
         self._codec = Codec(rsi, robot.rail is not None)
         axis = rotate_back(robot.base.pose[1], unit(robot.rail.axis)) if robot.rail else ZERO
@@ -138,7 +139,7 @@ class RsiDriver(RobotDriver):
         if not self.admit(0.001 * (ipoc - self._first_ipoc), now):
             return False
         gap = self.elapsed - before
-        if self._begun and gap > self._timeout and self._timed_out(telegram, gap):
+        if self._begun and gap > 0.1 and self._has_restarted(telegram, gap):
             self.restarted()
         self._odd_steps = self._odd_steps + 1 if abs(gap - self.period) > 0.0005 else 0
         if self._odd_steps == 25:
@@ -148,9 +149,10 @@ class RsiDriver(RobotDriver):
             self.warn("cycle", f"sends every {1000 * gap:.0f} ms. {cure}")
         return True
 
-    def _timed_out(self, telegram: Telegram, gap: float) -> bool:
-        """After a gap beyond the timeout: whether the old correction is no longer in force."""
-        if (telegram.delay or 0) + 1.5 > gap / self.period:
+    def _has_restarted(self, telegram: Telegram, gap: float) -> bool:
+        """After a gap: whether the controller has not counted it, and has no correction left."""
+        counted = self._timeout if telegram.delay is None else (telegram.delay + 1.5) * self.period
+        if gap < counted:
             return False
         return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *_SAME)
 

@@ -122,6 +122,8 @@ class Relative(Absolute):
         abc = add(self._origin_abc, increment[3:6])
         if self._rule == "added":
             q = quat_from_abc(*abc)
+            if abs(abc[1]) > 90.0:  # The controller adds to the angles as it reports them.
+                abc = _wrapped(abc[0] + 180.0, 180.0 - abc[1], abc[2] + 180.0)
         else:
             turn, q = quat_from_abc(*increment[3:6]), origin[3:7]
             q = quat_normalized(quat_mul(turn, q) if self._rule == "left" else quat_mul(q, turn))

@@ -86,7 +86,7 @@ class Playhead:
 
     def seek(self, position: float) -> None:
         """Go straight to `position`. Only for a robot that is at rest at both ends."""
-        self.position = self._heard = max(position, self.position)
+        self.position = self._heard = position
         self._rate = 0.0
 
     def advance(

@@ -49,11 +49,14 @@ class DeviceClock:
     Attributes:
         stamp: The newest stamp, s, or None before the first.
         sampled: Host time at which that sample was taken, s.
+        longest_transit: For stamps that count cycles, their period, s. A newest message that is
+            later than that shows that the count has stood still, as in a computer that stalled.
     """
 
     def __init__(self) -> None:
         self.stamp: float | None = None
         self.sampled = -inf
+        self.longest_transit = inf
         self._offset = 0.0
         self._suspect = inf
         self._stale_since = inf
@@ -79,8 +82,8 @@ class DeviceClock:
                 self.start(stamp, now)
                 return WENT_BACK
         allowance = _DRIFT * elapsed
-        self._offset += transit if transit < allowance else allowance
-        if transit > 0.001:
+        self._offset += allowance if allowance < transit < self.longest_transit else transit
+        if 0.001 < transit < self.longest_transit:
             self._follow_step(transit - allowance, now)
         else:
             self._slow_since = inf
@@ -97,7 +100,7 @@ class DeviceClock:
         return goes_on and (abs(elapsed) > _REORDERING or now - self._stale_since > 0.1)
 
     def _follow_step(self, transit: float, now: float) -> None:
-        """Accept that a clock has lost time, as that of a stalled computer may, once it lasts."""
+        """Accept that a clock has lost time, or runs slower than it should, once that lasts."""
         if self._slow_since == inf:
             self._slow_since, self._slowest = now, transit
         self._slowest = min(self._slowest, transit)
