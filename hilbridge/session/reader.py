@@ -41,13 +41,14 @@ class Session:
         period: The cycle, s.
         virtual: Whether the session ran in virtual time.
         start: When recording began.
+        has_all_cycles: Whether rows outside the plan are given too.
         head: All that the recorder noted at the start, such as `versions` and `host`.
         seal: All that it noted at the end; empty if it never got there.
     """
 
     def __init__(self, path: Path, all_cycles: bool = False) -> None:
         self.path = path
-        self._all_cycles = all_cycles
+        self.has_all_cycles = all_cycles
         self._file = McapIn(path)
         if layout.HEAD not in self._file.metadata:
             raise InputError(
@@ -106,9 +107,12 @@ class Session:
 
     def warnings(self) -> list[str]:
         """Return a sentence for each way in which the log, as read so far, is not whole."""
+        unfinished = "The log was not closed: the session is still running, or was cut short."
+        return [unfinished] * (not self.finished) + self.defects()
+
+    def defects(self) -> list[str]:
+        """Return a sentence for each kind of gap within the log, as read so far."""
         found = []
-        if not self.finished:
-            found.append("The log was not closed: the session is still running, or was cut short.")
         if self.damaged:
             found.append(
                 f"The log is damaged: {len(self.damaged)} of its chunks could not be read and "
@@ -170,7 +174,7 @@ class Session:
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[Rows]:
         """Yield the rows a few at a time, with the named signals or all, in bounded memory."""
         columns = [self._column[n] for n in (self._column if names is None else names)]
-        step = None if self._all_cycles else self._column.get("step")
+        step = None if self.has_all_cycles else self._column.get("step")
         for messages in self._file.messages(layout.SIGNALS_TOPIC):
             try:
                 rows = self._codec.decode(messages, columns if step is None else [*columns, step])

@@ -1,0 +1,66 @@
+"""`hilbridge report`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hilbridge.cli.options import JsonOption, SessionArgument
+from hilbridge.errors import InputError
+
+
+def command(
+    session: SessionArgument,
+    remark: Annotated[
+        list[str] | None,
+        typer.Option("--remark", "--remarks", metavar="TEXT", help="Add a remark, for good."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Where to write. [the session's folder]"),
+    ] = None,
+    pdf: Annotated[bool, typer.Option(help="Whether to write protocol.pdf.")] = True,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Write nothing; exit 1 if the log was altered.")
+    ] = False,
+    sha256: Annotated[
+        str | None,
+        typer.Option(metavar="HEX", help="Verify against the SHA-256 on a signed protocol too."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Rebuild a session's protocol from its log, as HTML, PDF, JSON and JUnit XML."""
+    from hilbridge.session.protocol import write_protocol
+    from hilbridge.session.wording import printable
+
+    if verify or sha256 is not None:
+        if remark or out:
+            raise InputError("--verify writes nothing. Leave out --remark and --out.")
+        _verify(session, sha256, as_json)
+        return
+    protocol = write_protocol(session, out, pdf=pdf, junit=True, remarks=remark or ())
+    if as_json:
+        print(json.dumps(protocol))
+        return
+    print(printable(f"{protocol['verdict'].upper()}: {protocol['title']}"))
+    if protocol["cause"]:
+        print(printable(protocol["cause"]))
+    folder = out or (session if session.is_dir() else session.parent)
+    print(f"Wrote {folder / 'protocol.html'}, {'.pdf, ' if pdf else ''}.json and .xml")
+
+
+def _verify(session: Path, sha256: str | None, as_json: bool) -> None:
+    from hilbridge.session.protocol import verify
+
+    result = verify(session, sha256)
+    if as_json:
+        print(json.dumps(result))
+    elif result["intact"]:
+        *others, last = result["checked"]
+        print(f"Intact: the log matches {', '.join(others)} and {last}.")
+    else:
+        print("NOT INTACT:", *result["problems"], sep="\n  ")
+    if not as_json:
+        print(f"SHA-256 {result['sha256']}")
+    raise typer.Exit(0 if result["intact"] else 1)
