@@ -1,30 +1,31 @@
 """What a step can do as it begins."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
-from hilbridge.config.base import Craft, Model, Name, Number, Positive
+from hilbridge.config import arm_actions, craft_actions
 
-
-class AttitudeOff(Model):
-    """Switch attitude control off."""
-
-    do: Literal["attitude-off"]
-    craft: Craft = "chaser"
-    """The spacecraft."""
-
-
-class MoveJoints(Model):
-    """Move an arm along a straight line in joint space."""
-
-    do: Literal["move-joints"]
-    arm: Name | None = None
-    """The arm. May be left out if there is only one."""
-    joints_deg: tuple[Number, ...]
-    """The goal."""
-    time: Positive | None = None
-    """Seconds. Default: as fast as the joints' limits allow."""
-
-
-Action = Annotated[AttitudeOff | MoveJoints, Field(discriminator="do")]
+Action = Annotated[
+    craft_actions.AttitudeHold
+    | craft_actions.AttitudeOff
+    | craft_actions.Detumble
+    | craft_actions.PositionHold
+    | craft_actions.PositionOff
+    | craft_actions.Impulse
+    | craft_actions.Transfer
+    | craft_actions.Thrust
+    | craft_actions.Burn
+    | craft_actions.ThrustOff
+    | arm_actions.MoveJoints
+    | arm_actions.MoveTip
+    | arm_actions.HoldJoints
+    | arm_actions.LockJoints
+    | arm_actions.DampJoints
+    | arm_actions.ArmOff
+    | arm_actions.Grasp
+    | arm_actions.Release
+    | arm_actions.AlignCom
+    | arm_actions.SwitchClamp,
+    Field(discriminator="do"),
+]

@@ -1,143 +1,120 @@
-"""Geometry and joint limits of six-axis robots, with a small catalogue of models."""
+"""A virtual arm: from a URDF file, from a Denavit-Hartenberg table, or within the chaser's URDF."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from hilbridge.config.base import Model, Number, Positive, Six
-from hilbridge.errors import suggest
-
-Range = tuple[Number, Number]
-Sign = Literal[-1, 1]
-
-
-class Opw(Model):
-    """An arm with an ortho-parallel base and a spherical wrist, drawn standing straight up."""
-
-    a1: Number
-    """From axis 1 forward to axis 2, m."""
-    a2: Number
-    """From axis 3 forward to the forearm's axis, m; negative for most robots."""
-    b: Number = 0.0
-    """From axis 1 sideways to the plane of the arm, m."""
-    c1: Number
-    """From the base up to axis 2, m."""
-    c2: Positive
-    """From axis 2 to axis 3, m."""
-    c3: Positive
-    """From axis 3 along the forearm to the wrist's centre, m."""
-    c4: Number
-    """From the wrist's centre to the flange, m."""
+from hilbridge.config.base import (
+    Attachment,
+    Model,
+    Name,
+    NonNegative,
+    Number,
+    Placement,
+    Positive,
+    Vector,
+)
+from hilbridge.config.bodies import FlexibleLink, Tensor
 
 
-class Ur(Model):
-    """An arm with three parallel axes and an offset wrist, by Universal Robots' DH parameters."""
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int | float) else value
 
-    d1: Number
-    """From the base up to axis 2, m."""
-    a2: Number
-    """From axis 2 to axis 3, m; negative."""
-    a3: Number
-    """From axis 3 to axis 4, m; negative."""
-    d4: Positive
-    """From axis 1 sideways to axis 5, m."""
-    d5: Positive
-    """From axis 4 to axis 6, m."""
-    d6: Positive
-    """From axis 5 to the flange, m."""
+
+PerJoint = Annotated[tuple[NonNegative, ...], BeforeValidator(_listed), Field(min_length=1)]
+"""One number for all joints, or one for each."""
+PositivePerJoint = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class DhRow(Model):
+    """A joint and the link that it moves."""
+
+    a: Number = 0.0
+    """Link length, m."""
+    alpha_deg: Number = 0.0
+    """Link twist."""
+    d: Number = 0.0
+    """Link offset, m."""
+    theta_deg: Number = 0.0
+    """The angle at which the joint reads zero."""
+    joint: Literal["revolute", "prismatic"] = "revolute"
+    """The joint adds to theta, or to d."""
+    mass: Positive
+    """Of the link, kg."""
+    com: Vector | None = None
+    """In the link's DH frame, m. Default: halfway to the next frame."""
+    inertia: Tensor | None = None
+    """About the centre of mass, in the link's DH axes, kg m^2. Default: a solid cylinder."""
+    radius: Positive = 0.05
+    """Of that cylinder, m."""
+    limits_deg: tuple[Number, Number] | None = None
+    """Lowest and highest position; metres for a prismatic joint. Default: none."""
 
     @model_validator(mode="after")
-    def _has_negative_links(self) -> Self:
-        if not (self.a2 < 0.0 and self.a3 < 0.0):
-            raise ValueError("'a2' and 'a3' are negative, as in Universal Robots' own table")
+    def _limits_in_order(self) -> Self:
+        if self.limits_deg and self.limits_deg[0] >= self.limits_deg[1]:
+            raise ValueError("'limits_deg' is the lowest position, then the highest")
         return self
 
 
-_KUKA = {"offsets_deg": (0, -90, 0, 0, 0, 0), "signs": (-1, 1, 1, -1, 1, -1)}
+class FlexibleJoints(Model):
+    """Gears that yield: a rotor, and a spring and damper between it and the link."""
 
-CATALOGUE: dict[str, dict[str, Any]] = {
-    "kuka-kr150-2": {
-        "opw": {"a1": 0.35, "a2": 0.055, "c1": 0.75, "c2": 1.25, "c3": 1.10, "c4": 0.23},
-        "limits_deg": ((-185, 185), (-146, 0), (-119, 155), (-350, 350), (-125, 125), (-350, 350)),
-        "speeds_deg": (110, 110, 100, 170, 170, 238),
-        **_KUKA,
-    },
-    "kuka-kr240-r2900-2": {
-        "opw": {"a1": 0.33, "a2": -0.115, "c1": 0.645, "c2": 1.35, "c3": 1.22, "c4": 0.24},
-        "limits_deg": (
-            (-185, 185),
-            (-140, -5),
-            (-120, 168),
-            (-350, 350),
-            (-122.5, 122.5),
-            (-350, 350),
-        ),
-        "speeds_deg": (103, 94, 100, 170, 129, 206),
-        **_KUKA,
-    },
-    "abb-irb6700-200-260": {
-        "opw": {"a1": 0.32, "a2": -0.2, "c1": 0.78, "c2": 1.125, "c3": 1.1425, "c4": 0.2},
-        "offsets_deg": (0, 0, -90, 0, 0, 0),
-        "limits_deg": ((-170, 170), (-65, 85), (-180, 70), (-300, 300), (-130, 130), (-360, 360)),
-        "speeds_deg": (110, 110, 110, 190, 150, 210),
-    },
-    "ur10e": {
-        "ur": {
-            "d1": 0.1807,
-            "a2": -0.6127,
-            "a3": -0.57155,
-            "d4": 0.17415,
-            "d5": 0.11985,
-            "d6": 0.11655,
-        },
-        "limits_deg": ((-360, 360),) * 2 + ((-180, 180),) + ((-360, 360),) * 3,
-        "speeds_deg": (120, 120, 180, 180, 180, 180),
-    },
-}
-"""Nominal values, from the ROS robot descriptions and Universal Robots' DH parameters."""
+    rotor_inertia: PositivePerJoint
+    """As seen from the output shaft, kg m^2. One number, or one for each joint."""
+    stiffness: PositivePerJoint
+    """Nm/rad."""
+    damping: PerJoint = (0.0,)
+    """Nms/rad."""
+
+
+class Servo(Model):
+    """Gains of the joints' proportional-derivative servos."""
+
+    kp: PositivePerJoint
+    """Nm/rad. One number, or one for each joint."""
+    kd: PerJoint | None = None
+    """Nms/rad. Default: near critical for the inertia that each joint moves."""
 
 
 class Arm(Model):
-    """A six-axis arm. A model's name alone may stand for the whole table."""
+    """A virtual arm on the chaser. With neither `urdf` nor `dh` it is part of the chaser's URDF."""
 
-    model: str | None = None
-    """A robot from the catalogue, which supplies every key that is not given here."""
-    opw: Opw | None = None
-    """The geometry, if the wrist is spherical."""
-    ur: Ur | None = None
-    """The geometry, if the arm is built like a Universal Robot."""
-    signs: tuple[Sign, Sign, Sign, Sign, Sign, Sign] = (1, 1, 1, 1, 1, 1)
-    """The geometry's angle is sign * the controller's angle - offset."""
-    offsets_deg: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    """See `signs`."""
-    limits_deg: tuple[Range, Range, Range, Range, Range, Range]
-    """Lowest and highest angle of each joint, as the controller counts them."""
-    speeds_deg: tuple[Positive, Positive, Positive, Positive, Positive, Positive]
-    """Highest speed of each joint, degrees per second."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_from_catalogue(cls, value: Any) -> Any:
-        table = {"model": value} if isinstance(value, str) else value
-        if not isinstance(table, dict) or not isinstance(table.get("model"), str):
-            return table
-        name = table["model"]
-        if name not in CATALOGUE:
-            raise ValueError(
-                f"'{name}' is not in the catalogue. {suggest(name, CATALOGUE)} "
-                "For another robot, give 'opw', 'limits_deg' and 'speeds_deg' instead"
-            )
-        filled = {**CATALOGUE[name], **table}
-        for key in ("opw", "ur"):
-            if key in CATALOGUE[name] and isinstance(table.get(key), dict):
-                filled[key] = {**CATALOGUE[name][key], **table[key]}
-        return filled
+    name: Name
+    """Starts the names of the arm's signals."""
+    urdf: Attachment | None = None
+    """The arm. Its root link is fixed to the bus."""
+    dh: tuple[DhRow, ...] = Field(default=(), max_length=30)
+    """A Denavit-Hartenberg table, from the base outwards. The last frame is the tip."""
+    dh_convention: Literal["standard", "modified"] = "standard"
+    """Standard: Rz(theta) Tz(d) Tx(a) Rx(alpha). Modified: Rx(alpha) Tx(a) Rz(theta) Tz(d)."""
+    mount: Placement = Placement()
+    """The arm's root in the bus's frame."""
+    tip: str | None = None
+    """The URDF link whose frame is the tip. Default: the end of the chain."""
+    tool: Placement = Placement()
+    """Moves the tip within that frame."""
+    joints_deg: tuple[Number, ...] | None = None
+    """Initial positions from the base outwards; metres for a prismatic joint. Default: zero."""
+    joint_speeds_deg: tuple[Number, ...] | None = None
+    """Initial speeds, deg/s; m/s for a prismatic joint. Default: zero."""
+    max_torque: PositivePerJoint | None = None
+    """Nm or N. One number, or one for each joint. Default: the URDF's `effort`, or no limit."""
+    max_speed_deg: PositivePerJoint | None = None
+    """Of planned moves, deg/s or m/s. Default: the URDF's `velocity`, or 30 deg/s and 0.5 m/s."""
+    servo: Servo | None = None
+    """Drive the joints with these gains. Default: see the manual's section on arm control."""
+    flexible_joints: FlexibleJoints | None = None
+    flexible_link: tuple[FlexibleLink, ...] = ()
+    holds: Name | None = None
+    """The fixture that the arm holds from the start."""
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if (self.opw is None) == (self.ur is None):
-            raise ValueError("give the geometry as either 'opw' or 'ur'")
-        for number, (low, high) in enumerate(self.limits_deg, 1):
-            if not low < high:
-                raise ValueError(f"'limits_deg' of joint {number} must be [lowest, highest]")
+    def _has_one_source(self) -> Self:
+        if self.dh and self.urdf:
+            raise ValueError("give either 'urdf' or 'dh'")
+        if self.dh and self.tip is not None:
+            raise ValueError("'tip' names a link of a URDF; with 'dh', use 'tool'")
+        if not (self.dh or self.urdf) and self.mount != Placement():
+            raise ValueError("an arm within the chaser's URDF is mounted there: remove 'mount'")
         return self

@@ -1,62 +1,42 @@
-"""What flies: two spacecraft, the chaser's arms, the orbit and the contact."""
+"""What flies: two spacecraft, the chaser's arms, what joins them, the orbit and the contact."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hilbridge.config.base import Attachment, Model, Name, Number, Placement, Positive, Vector
+from hilbridge.config.arms import Arm
+from hilbridge.config.base import Craft, Model
 from hilbridge.config.contact import Contact
+from hilbridge.config.couplings import Clamp, Fixture
+from hilbridge.config.spacecraft import Spacecraft
+from hilbridge.errors import suggest
 
-Size = tuple[Positive, Positive, Positive]
+__all__ = ["Arm", "Orbit", "Scenario", "Solver", "Spacecraft"]
+
+_RESERVED = (
+    *("t", "step", "chaser", "target", "relative", "total", "orbit"),
+    *("contact", "robot", "sensor", "guard", "loop"),
+)
 
 
 class Orbit(Model):
-    """A circular orbit about the Earth. The scenario frame is its LVLH frame."""
+    """An orbit about the Earth, circular at the start. The scenario frame is its LVLH frame."""
 
     altitude_km: Annotated[float, Field(strict=True, ge=100, le=1e6)]
     """Above the equatorial radius of 6378.137 km."""
+    gravity_gradient: bool = True
+    """Whether the torque on each body acts."""
+    follow: Craft | None = None
+    """The scenario frame's origin stays on this spacecraft, whatever burns do to its orbit."""
 
 
-class Spacecraft(Model):
-    """A free-flying bus: a uniform box, a mass with its inertia, or a URDF file."""
+class Solver(Model):
+    """How the equations of motion are integrated."""
 
-    mass: Positive | None = None
-    """Of the bus, kg."""
-    size: Size | None = None
-    """Edges of the bus, m. Without `inertia`, the bus is a uniform box of this size."""
-    inertia: tuple[Vector, Vector, Vector] | None = None
-    """3 x 3, about the centre of mass, in body axes, kg m^2."""
-    urdf: Attachment | None = None
-    """The whole spacecraft. Its root link is the bus."""
-    position: Vector = (0.0, 0.0, 0.0)
-    """Of the bus's frame in the scenario frame, m."""
-    velocity: Vector = (0.0, 0.0, 0.0)
-    """Of the bus's frame, relative to the scenario frame, m/s."""
-    rpy_deg: Vector = (0.0, 0.0, 0.0)
-    """Attitude in the scenario frame: Rz(yaw) Ry(pitch) Rx(roll)."""
-    angular_velocity_deg: Vector | None = None
-    """Body rates relative to inertial space, deg/s. Default: at rest in the scenario frame."""
-
-    @model_validator(mode="after")
-    def _has_a_body(self) -> Self:
-        if self.urdf is None and (self.mass is None or not (self.size or self.inertia)):
-            raise ValueError("give 'mass' with 'size' or 'inertia', or give 'urdf'")
-        return self
-
-
-class Arm(Model):
-    """A virtual arm on the chaser."""
-
-    name: Name
-    """Starts the names of the arm's signals."""
-    urdf: Attachment | None = None
-    """The arm. Its root link is fixed to the bus."""
-    mount: Placement = Placement()
-    """The root link in the bus's frame."""
-    tip: str | None = None
-    """The link whose frame is the tip. Default: the end of the chain."""
-    joints_deg: tuple[Number, ...] | None = None
-    """Initial joint angles from the base outwards. Default: zero."""
+    integrator: Literal["auto", "rk4", "implicit"] = "auto"
+    """Auto takes RK4 unless the model's fastest mode makes it too slow for real time."""
+    substeps: Annotated[int, Field(strict=True, ge=1, le=1000)] | None = None
+    """Steps per cycle. Default: what the fastest mode needs with RK4, and 1 with implicit."""
 
 
 class Scenario(Model):
@@ -66,5 +46,46 @@ class Scenario(Model):
     """Without one, the scenario frame is inertial and there is no gravity."""
     chaser: Spacecraft
     target: Spacecraft
-    arm: tuple[Arm, ...] = ()
+    move_as_one: bool = False
+    """The chaser starts with the velocity and rates that it would have if fixed to the target."""
+    arm: tuple[Arm, ...] = Field(default=(), max_length=16)
+    fixture: tuple[Fixture, ...] = Field(default=(), max_length=32)
+    clamp: tuple[Clamp, ...] = Field(default=(), max_length=16)
     contact: Contact | None = None
+    solver: Solver = Solver()
+
+    @model_validator(mode="after")
+    def _names_are_unique(self) -> Self:
+        names = [item.name for item in (*self.arm, *self.clamp)]
+        for craft in (self.chaser, self.target):
+            names += [item.name for item in (*craft.part, *craft.array)]
+        for name in names:
+            if name in _RESERVED or names.count(name) > 1:
+                raise ValueError(
+                    f"the name '{name}' is taken; each arm, clamp, part and array needs its own"
+                )
+        fixtures = [fixture.name for fixture in self.fixture]
+        for name in fixtures:
+            if fixtures.count(name) > 1:
+                raise ValueError(f"two fixtures are called '{name}'; rename one")
+        return self
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        arms = [arm.name for arm in self.arm]
+        if self.contact and self.contact.arm is not None and self.contact.arm not in arms:
+            name = self.contact.arm
+            raise ValueError(f"contact.arm: no arm is called '{name}'. {suggest(name, arms)}")
+        chaser = self.chaser
+        if self.move_as_one and (any(chaser.velocity) or chaser.angular_velocity_deg):
+            raise ValueError(
+                "with 'move_as_one', remove the chaser's 'velocity' and 'angular_velocity_deg'"
+            )
+        if self.orbit and self.orbit.follow:
+            followed = chaser if self.orbit.follow == "chaser" else self.target
+            if any(followed.position) or any(followed.velocity):
+                raise ValueError(
+                    f"orbit.follow: the {self.orbit.follow} is the origin, so its 'position' and "
+                    "'velocity' have to be zero"
+                )
+        return self
