@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hilbridge.config.arms import Arm
 from hilbridge.config.base import Craft, Direction, Model, Number, Placement, Positive, Six
 from hilbridge.config.contact import Calibration
 from hilbridge.config.emulator import Emulator
 from hilbridge.config.limits import Layout, Limit, Limits, Moves, Shape, Workspace
 from hilbridge.config.links import RobotLink, Sensor
+from hilbridge.config.robot_arms import RobotArm
 
 
 class Rail(Model):
@@ -39,7 +39,7 @@ class Rail(Model):
 class Robot(RobotLink):
     """A six-axis robot with its mock-up."""
 
-    arm: Arm
+    arm: RobotArm
     """Geometry and joint limits: a model's name, or a table."""
     base: Placement = Placement()
     """The robot's base frame in the lab frame, with the rail at zero. Controllers report in it."""

@@ -6,7 +6,7 @@ with every angle unwrapped to within half a turn of it. Unreachable poses and Na
 
 from math import acos, atan2, cos, hypot, pi, remainder, sin, sqrt, tau
 
-from hilbridge.config.arms import Opw, Ur
+from hilbridge.config.robot_arms import Opw, Ur
 from hilbridge.geometry import Pose, Quat, Vec3, add_scaled, matrix_from_quat, quat_mul, rotate
 from hilbridge.readings import Joints
 

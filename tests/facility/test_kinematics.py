@@ -5,8 +5,8 @@ import py_opw_kinematics as oracle
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hilbridge.config.arms import CATALOGUE
 from hilbridge.config.facility import Robot
+from hilbridge.config.robot_arms import CATALOGUE
 from hilbridge.facility.kinematics import Kinematics
 from hilbridge.geometry import matrix_from_quat
 

@@ -1,0 +1,143 @@
+"""Geometry and joint limits of six-axis robots, with a small catalogue of models."""
+
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from hilbridge.config.base import Model, Number, Positive, Six
+from hilbridge.errors import suggest
+
+Range = tuple[Number, Number]
+Sign = Literal[-1, 1]
+
+
+class Opw(Model):
+    """An arm with an ortho-parallel base and a spherical wrist, drawn standing straight up."""
+
+    a1: Number
+    """From axis 1 forward to axis 2, m."""
+    a2: Number
+    """From axis 3 forward to the forearm's axis, m; negative for most robots."""
+    b: Number = 0.0
+    """From axis 1 sideways to the plane of the arm, m."""
+    c1: Number
+    """From the base up to axis 2, m."""
+    c2: Positive
+    """From axis 2 to axis 3, m."""
+    c3: Positive
+    """From axis 3 along the forearm to the wrist's centre, m."""
+    c4: Number
+    """From the wrist's centre to the flange, m."""
+
+
+class Ur(Model):
+    """An arm with three parallel axes and an offset wrist, by Universal Robots' DH parameters."""
+
+    d1: Number
+    """From the base up to axis 2, m."""
+    a2: Number
+    """From axis 2 to axis 3, m; negative."""
+    a3: Number
+    """From axis 3 to axis 4, m; negative."""
+    d4: Positive
+    """From axis 1 sideways to axis 5, m."""
+    d5: Positive
+    """From axis 4 to axis 6, m."""
+    d6: Positive
+    """From axis 5 to the flange, m."""
+
+    @model_validator(mode="after")
+    def _has_negative_links(self) -> Self:
+        if not (self.a2 < 0.0 and self.a3 < 0.0):
+            raise ValueError("'a2' and 'a3' are negative, as in Universal Robots' own table")
+        return self
+
+
+_KUKA = {"offsets_deg": (0, -90, 0, 0, 0, 0), "signs": (-1, 1, 1, -1, 1, -1)}
+
+CATALOGUE: dict[str, dict[str, Any]] = {
+    "kuka-kr150-2": {
+        "opw": {"a1": 0.35, "a2": 0.055, "c1": 0.75, "c2": 1.25, "c3": 1.10, "c4": 0.23},
+        "limits_deg": ((-185, 185), (-146, 0), (-119, 155), (-350, 350), (-125, 125), (-350, 350)),
+        "speeds_deg": (110, 110, 100, 170, 170, 238),
+        **_KUKA,
+    },
+    "kuka-kr240-r2900-2": {
+        "opw": {"a1": 0.33, "a2": -0.115, "c1": 0.645, "c2": 1.35, "c3": 1.22, "c4": 0.24},
+        "limits_deg": (
+            (-185, 185),
+            (-140, -5),
+            (-120, 168),
+            (-350, 350),
+            (-122.5, 122.5),
+            (-350, 350),
+        ),
+        "speeds_deg": (103, 94, 100, 170, 129, 206),
+        **_KUKA,
+    },
+    "abb-irb6700-200-260": {
+        "opw": {"a1": 0.32, "a2": -0.2, "c1": 0.78, "c2": 1.125, "c3": 1.1425, "c4": 0.2},
+        "offsets_deg": (0, 0, -90, 0, 0, 0),
+        "limits_deg": ((-170, 170), (-65, 85), (-180, 70), (-300, 300), (-130, 130), (-360, 360)),
+        "speeds_deg": (110, 110, 110, 190, 150, 210),
+    },
+    "ur10e": {
+        "ur": {
+            "d1": 0.1807,
+            "a2": -0.6127,
+            "a3": -0.57155,
+            "d4": 0.17415,
+            "d5": 0.11985,
+            "d6": 0.11655,
+        },
+        "limits_deg": ((-360, 360),) * 2 + ((-180, 180),) + ((-360, 360),) * 3,
+        "speeds_deg": (120, 120, 180, 180, 180, 180),
+    },
+}
+"""Nominal values, from the ROS robot descriptions and Universal Robots' DH parameters."""
+
+
+class RobotArm(Model):
+    """A six-axis arm. A model's name alone may stand for the whole table."""
+
+    model: str | None = None
+    """A robot from the catalogue, which supplies every key that is not given here."""
+    opw: Opw | None = None
+    """The geometry, if the wrist is spherical."""
+    ur: Ur | None = None
+    """The geometry, if the arm is built like a Universal Robot."""
+    signs: tuple[Sign, Sign, Sign, Sign, Sign, Sign] = (1, 1, 1, 1, 1, 1)
+    """The geometry's angle is sign * the controller's angle - offset."""
+    offsets_deg: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    """See `signs`."""
+    limits_deg: tuple[Range, Range, Range, Range, Range, Range]
+    """Lowest and highest angle of each joint, as the controller counts them."""
+    speeds_deg: tuple[Positive, Positive, Positive, Positive, Positive, Positive]
+    """Highest speed of each joint, degrees per second."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_catalogue(cls, value: Any) -> Any:
+        table = {"model": value} if isinstance(value, str) else value
+        if not isinstance(table, dict) or not isinstance(table.get("model"), str):
+            return table
+        name = table["model"]
+        if name not in CATALOGUE:
+            raise ValueError(
+                f"'{name}' is not in the catalogue. {suggest(name, CATALOGUE)} "
+                "For another robot, give 'opw', 'limits_deg' and 'speeds_deg' instead"
+            )
+        filled = {**CATALOGUE[name], **table}
+        for key in ("opw", "ur"):
+            if key in CATALOGUE[name] and isinstance(table.get(key), dict):
+                filled[key] = {**CATALOGUE[name][key], **table[key]}
+        return filled
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.opw is None) == (self.ur is None):
+            raise ValueError("give the geometry as either 'opw' or 'ur'")
+        for number, (low, high) in enumerate(self.limits_deg, 1):
+            if not low < high:
+                raise ValueError(f"'limits_deg' of joint {number} must be [lowest, highest]")
+        return self
