@@ -1,0 +1,194 @@
+"""Operates one arm: its mode, its reference, and its hand."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from math import inf, radians, sqrt
+from operator import mul
+
+import numpy as np
+
+from hilbridge.config import arm_actions as actions
+from hilbridge.config.arms import Arm as ArmConfig
+from hilbridge.control.goals import TipGoal, goal_of
+from hilbridge.control.jacobian_transpose import JacobianTranspose
+from hilbridge.control.joint_moves import Limits, Reference, follow, glide, pursue
+from hilbridge.dynamics.arm import Arm
+from hilbridge.dynamics.world import World
+from hilbridge.signals import Emit, Signal
+
+HARDEST = 0.5
+"""No planned move accelerates a joint by more, rad/s^2 or m/s^2."""
+FULL_TORQUE_AT = radians(1.0)
+"""By default, a servo reaches its torque limit at this error."""
+SERVO_BANDWIDTH = 5.0
+"""Of a servo without a torque limit, rad/s."""
+
+
+class ArmControl:
+    """One arm's controller. It starts by holding the joints.
+
+    Attributes:
+        computed: Whether the joints track their reference by computed torque, not by servos.
+        reference: For this instant.
+    """
+
+    def __init__(self, config: ArmConfig, arm: Arm, world: World, emit: Emit) -> None:
+        self.arm, self._world, self._emit = arm, world, emit
+        self._kp = self._kd = None
+        if config.servo:
+            self._kp = arm.chain.each(config.servo.kp, f"{arm.key}.servo.kp")
+            if config.servo.kd:
+                self._kd = arm.chain.each(config.servo.kd, f"{arm.key}.servo.kd")
+        self._zeros = [0.0] * len(arm.dofs)
+        self.computed = self._tracking = self._commanded = False
+        self.reference: Reference = []
+        self._move: Iterator[Reference] = iter(())
+        self._pull: JacobianTranspose | None = None
+        self._goal: TipGoal | None = None
+        self._time_left = 0.0
+        self.signals = [
+            Signal(f"{arm.name}.goal_distance", "m", "From the tip to its goal; 0 without one"),
+            Signal(f"{arm.name}.moving", "", "1 until the time of the last move is over"),
+        ]
+        self.hold()
+
+    @property
+    def holding(self) -> bool:
+        """Whether the hand is closed on the target."""
+        grip = self._world.grips.get(self.arm.name)
+        return grip is not None and grip.held is not None
+
+    def validate(self, action: actions.ArmAction) -> None:
+        """Raise InputError if the action does not fit the arm."""
+        chain = self.arm.chain
+        if isinstance(action, actions.MoveJoints):
+            chain.positions(action.joints_deg, "joints_deg")
+        if isinstance(action, actions.DampJoints | actions.MoveTip) and action.damping:
+            chain.each(action.damping, "damping")
+
+    def apply(self, action: actions.ArmAction) -> None:
+        """Start a move, or change the mode."""
+        arm, period = self.arm, self._world.period
+        match action:
+            case actions.MoveJoints():
+                limits, goal = self._track(), arm.chain.positions(action.joints_deg, "joints_deg")
+                duration = self._timing(action.time, limits.time(self.reference, goal), 0.0)
+                self._move = glide(self.reference, goal, duration, period)
+                self._goal = TipGoal(arm.base, arm.base, arm.chain.tip(goal)[0], None)
+            case actions.MoveTip(method="jacobian-transpose"):
+                self._pull_to(action)
+            case actions.MoveTip(time=time):
+                limits = self._track()
+                self._goal, self._time_left = goal_of(action, self._world), inf
+                self._move = pursue(self.reference, self._goal, limits, partial(self._timing, time))
+            case actions.HoldJoints():
+                self.hold()
+            case actions.LockJoints():
+                self._let_go(None, locked=True)
+            case actions.DampJoints():
+                self._let_go(arm.chain.each(action.damping, "damping"))
+            case actions.ArmOff():
+                self._let_go(None)
+
+    def hold(self) -> None:
+        """Brake, and hold the joints."""
+        limits = self._track()
+        if any(speed or gain for _, speed, gain in self.reference):
+            rest, self._time_left = limits.stop(self.reference)
+            self._move = glide(self.reference, rest, self._time_left, limits.period)
+
+    def carry(self, attitude: bool) -> TipGoal:
+        """Make the tip follow a goal in the bus's frame, which starts where the tip is to be."""
+        limits = self._track()
+        rest, time = limits.stop(self.reference)
+        point, turn = self.arm.chain.tip(rest)
+        self._goal = TipGoal(self.arm.base, self.arm.base, point, turn if attitude else None)
+        self._move = follow(self.reference, rest, time, self._goal, limits)
+        return self._goal
+
+    def command(self, torques: Sequence[float] | None) -> bool:
+        """Apply an outside controller's torques, or end them. Return whether the mode changed."""
+        changed = self._commanded != (torques is not None)
+        if torques is not None:
+            if changed:
+                self._let_go(None)
+            self._commanded = True
+            pairs = zip(torques, self.arm.max_efforts, strict=True)
+            self.arm.drive([float(min(max(torque, -limit), limit)) for torque, limit in pairs])
+        elif changed:
+            self.hold()
+        return changed
+
+    def grip_changed(self) -> None:
+        """After a grasp or release: an arm that was tracking or pulling holds where it is."""
+        if self._tracking or self._pull:
+            self._tracking = False
+            self.hold()
+
+    def _timing(self, asked: float | None, shortest: float, passed: float) -> float:
+        if asked is not None and asked < shortest:
+            text = (
+                f"The arm '{self.arm.name}' takes {shortest:.3g} s for its move, not {asked:g} s, "
+                "to keep within its joints' limits."
+            )
+            self._emit("warning", text, {"arm": self.arm.name, "time": shortest})
+        self._time_left = max(shortest, (asked or 0.0) - passed)
+        return self._time_left
+
+    def _track(self) -> Limits:
+        """Make the joints follow `reference`, which stays continuous if they already do."""
+        arm, world = self.arm, self._world
+        inertia = arm.rigid_inertia(world.target if self.holding else None)
+        self._inertia: list[list[float]] = inertia.tolist()
+        if not self._tracking:
+            self.reference = list(zip(arm.positions, arm.speeds, self._zeros, strict=True))
+            self.computed = not (arm.flexible or self.holding or self._kp)
+            arm.configure(None if self.computed else self._gains(np.diag(inertia).tolist()))
+        self._tracking, self._commanded, self._pull, self._goal = True, False, None, None
+        self._move, self._time_left = iter(()), 0.0
+        # Half of each torque limit is enough even if all joints accelerate at once.
+        hardest = float(np.min(0.5 * np.array(arm.max_efforts) / np.abs(inertia).sum(axis=1)))
+        return Limits(arm.chain, [min(hardest, HARDEST)] * len(arm.dofs), world.period)
+
+    def _gains(self, moments: list[float]) -> tuple[list[float], list[float]]:
+        kp = self._kp or [
+            effort / FULL_TORQUE_AT if effort < inf else moment * SERVO_BANDWIDTH**2
+            for effort, moment in zip(self.arm.max_efforts, moments, strict=True)
+        ]
+        return kp, self._kd or [1.4 * sqrt(k * m) for k, m in zip(kp, moments, strict=True)]
+
+    def _let_go(self, damping: list[float] | None, locked: bool = False) -> None:
+        self._tracking = self.computed = self._commanded = False
+        self._pull = self._goal = None
+        self._move, self._time_left = iter(()), 0.0
+        self.arm.configure((self._zeros, damping) if damping else None, locked)
+        self.arm.drive(self._zeros)
+        if damping:
+            self.arm.servo(*[self._zeros] * 4)
+
+    def _pull_to(self, action: actions.MoveTip) -> None:
+        arm, world = self.arm, self._world
+        goal = goal_of(action, world)
+        inertia = arm.rigid_inertia(world.target if self.holding else None)
+        pull = JacobianTranspose(action, arm, goal, inertia, world.period)
+        self._let_go(pull.damping)
+        self._pull, self._goal, self._time_left = pull, goal, pull.duration
+
+    def steer(self) -> None:
+        """Drive the servos for the coming cycle, and move `reference` on to its end."""
+        now = self.reference
+        self.reference = next(self._move, now)
+        self._time_left -= self._world.period
+        if self.computed:
+            return
+        if self._pull:
+            self.arm.servo(self._zeros, self._zeros, self._zeros, self._pull.torques())
+        elif self._tracking:
+            positions, speeds, gains = zip(*now, strict=True)
+            torques = [sum(map(mul, row, gains)) for row in self._inertia]
+            self.arm.servo(positions, speeds, gains, torques)
+
+    def values(self) -> list[float]:
+        """Return the values of `signals`."""
+        distance = self._goal.distance(self.arm.tip.position) if self._goal else 0.0
+        return [distance, 1.0 if self._time_left > 1e-9 else 0.0]

@@ -1,0 +1,103 @@
+"""Attitude control: slews about one axis, holding, and detumbling."""
+
+from math import hypot, radians
+
+from hilbridge.config.craft_actions import AttitudeHold
+from hilbridge.config.spacecraft import Gains
+from hilbridge.control.pid import Pid, bandwidth, limited
+from hilbridge.control.profiles import least_jerk, shortest_time
+from hilbridge.control.stack import Stack
+from hilbridge.geometry import (
+    ZERO,
+    Quat,
+    Vec3,
+    add_scaled,
+    norm,
+    quat_from_rotvec,
+    quat_from_rpy,
+    quat_inverse,
+    quat_mul,
+    rotate,
+    rotate_back,
+    rotvec_from_quat,
+    scale,
+    sub,
+)
+
+SLEW_RATE = radians(5.0)
+LINEAR_RANGE = radians(1.0)
+
+
+class AttitudeController:
+    """Follows a least-jerk turn about the eigenaxis to a goal, and holds that."""
+
+    def __init__(self, action: AttitudeHold, stack: Stack, gains: Gains, limit: float) -> None:
+        self._stack, self._craft, self._gains = stack, stack.craft, gains
+        self._frame = stack.world.frame
+        self._other = stack.world.target if action.frame == "target" else None
+        self._period = stack.world.period
+        self._pid = Pid(gains, limit, self._period)
+        self._start = self._attitude()
+        self._goal = quat_from_rpy(*map(radians, action.rpy_deg)) if action.rpy_deg else self._start
+        self._turn = rotvec_from_quat(quat_mul(quat_inverse(self._start), self._goal))
+        acceleration = 0.5 * limit / stack.largest_moment
+        self._duration = action.time or shortest_time(norm(self._turn), SLEW_RATE, acceleration)
+        self._elapsed = 0.0
+        self.tune()
+
+    def tune(self) -> None:
+        """Choose the gains for what the spacecraft now carries."""
+        acceleration = self._pid.limit / self._stack.largest_moment
+        lightness = self._stack.lightness(turning=True)
+        self._pid.place_poles(bandwidth(self._gains, acceleration, LINEAR_RANGE, lightness))
+
+    def _attitude(self) -> Quat:
+        if self._other is None:
+            return self._craft.pose[1]
+        return quat_mul(quat_inverse(self._other.pose[1]), self._craft.pose[1])
+
+    def error(self) -> float:
+        """Return the angle to the goal, rad."""
+        w, x, y, z = self._attitude()
+        return hypot(*rotvec_from_quat(quat_mul((w, -x, -y, -z), self._goal)))
+
+    def torque(self) -> Vec3:
+        """Return the torque for the coming cycle, in body axes."""
+        craft, other = self._craft, self._other
+        w, x, y, z = self._attitude()
+        back = (w, -x, -y, -z)
+        if other is not None:
+            rate = rotate(back, other.rates)
+        else:
+            rate = rotate(back, (0.0, 0.0, self._frame.rate)) if self._frame.rate else ZERO
+        reference, acceleration = self._goal, ZERO
+        if self._elapsed < self._duration:
+            done, speed, gain = least_jerk(self._elapsed, self._duration)
+            self._elapsed += self._period
+            reference = quat_mul(self._start, quat_from_rotvec(scale(self._turn, done)))
+            rate, acceleration = add_scaled(rate, self._turn, speed), scale(self._turn, gain)
+        error = rotvec_from_quat(quat_mul(back, reference))
+        return self._pid.update(error, sub(rate, craft.rates), acceleration, self._stack.inertia)
+
+
+class Detumbler:
+    """Applies a torque against the angular momentum, which shrinks it as fast as any can."""
+
+    def __init__(self, stack: Stack, gains: Gains, limit: float) -> None:
+        self._stack, self._limit = stack, limit
+        self._rate = gains.bandwidth or 1.0
+
+    def tune(self) -> None:
+        """Do nothing: momentum answers a torque in the same way, whatever carries it."""
+
+    def error(self) -> float:
+        """Return zero: there is no goal attitude."""
+        return 0.0
+
+    def torque(self) -> Vec3:
+        """Return the torque for the coming cycle, in body axes."""
+        craft, world = self._stack.craft, self._stack.world
+        momentum = world.engine.spin(0 if world.joined else craft.body)
+        return limited(scale(rotate_back(craft.in_engine[1], momentum), -self._rate), self._limit)[
+            0
+        ]

@@ -1,0 +1,105 @@
+"""Curves with continuous acceleration, through positions or the components of quaternions."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbridge.config.trajectory import Array, Track
+
+Numbers = Sequence[float]
+
+
+class Point(NamedTuple):
+    """A curve's value and its first two derivatives."""
+
+    value: Numbers
+    rate: Numbers
+    acceleration: Numbers
+
+
+def at_rest(value: Numbers) -> Point:
+    """Return a point that does not move."""
+    return Point(value, [0.0] * len(value), [0.0] * len(value))
+
+
+class Spline:
+    """The cubic spline through a track, in the plan's time: zero at `start`, sped up by `speed`."""
+
+    def __init__(self, track: Track, start: float, speed: float, smoothing: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self.track = track
+        self.times = (track.times - start) / speed
+        values = smoothed(track.times, track.values, smoothing) if smoothing else track.values
+        spline = CubicSpline(self.times, values)
+        self.accelerations: Array = spline(self.times, 2)
+        self._pieces = np.ascontiguousarray(spline.c.transpose(1, 2, 0))
+        self._knots: list[float] = self.times[:-1].tolist()
+        self._index = -1
+        self._piece: list[list[float]] = []
+
+    def at(self, t: float) -> Point:
+        """Return the point at a time within the track."""
+        index = bisect_right(self._knots, t, 1) - 1
+        if index != self._index:
+            self._index, self._piece = index, self._pieces[index].tolist()
+        s, piece = t - self._knots[index], self._piece
+        return Point(
+            [((a * s + b) * s + c) * s + d for a, b, c, d in piece],
+            [(3.0 * a * s + 2.0 * b) * s + c for a, b, c, _ in piece],
+            [6.0 * a * s + 2.0 * b for a, b, _, _ in piece],
+        )
+
+
+class Quintic:
+    """The smoothest way from one point to another in a given time. It stays at the second."""
+
+    def __init__(self, start: Point, end: Point, duration: float) -> None:
+        self.duration, self._end = duration, end
+        self._terms = []
+        for p0, v0, a0, p1, v1, a1 in zip(*start, *end, strict=True):
+            p = (p1 - p0 - (v0 + 0.5 * a0 * duration) * duration) / duration**3
+            v = (v1 - v0 - a0 * duration) / duration**2
+            a = (a1 - a0) / duration
+            high = (6.0 * p - 3.0 * v + 0.5 * a) / duration**2, (7.0 * v - 15.0 * p - a) / duration
+            self._terms.append((*high, 10.0 * p - 4.0 * v + 0.5 * a, 0.5 * a0, v0, p0))
+
+    def at(self, t: float) -> Point:
+        """Return the point `t` seconds after the start."""
+        if t >= self.duration:
+            return self._end
+        terms = self._terms
+        return Point(
+            [((((a * t + b) * t + c) * t + d) * t + e) * t + f for a, b, c, d, e, f in terms],
+            [(((5 * a * t + 4 * b) * t + 3 * c) * t + 2 * d) * t + e for a, b, c, d, e, _ in terms],
+            [((20 * a * t + 12 * b) * t + 6 * c) * t + 2 * d for a, b, c, d, _, _ in terms],
+        )
+
+
+def smoothed(times: Array, values: Array, time_constant: float) -> Array:
+    """Return the values of the smoothing spline (Reinsch), however uneven the times.
+
+    A wiggle of w rad/s is multiplied by 1 / (1 + (w * time_constant)^4), and nothing is delayed.
+    """
+    from scipy.linalg import solve_banded
+
+    if len(times) < 3:
+        return values
+    steps = np.diff(times)
+    # Each sample weighs as much as the time that it stands for.
+    slack = time_constant**4 / (0.5 * (np.pad(steps, (1, 0)) + np.pad(steps, (0, 1))))
+    left, right = 1.0 / steps[:-1], 1.0 / steps[1:]
+    middle = -left - right
+    bands = np.zeros((5, len(middle)))
+    bands[2] = (steps[:-1] + steps[1:]) / 3.0
+    bands[2] += left**2 * slack[:-2] + middle**2 * slack[1:-1] + right**2 * slack[2:]
+    shared = right[:-1] * (middle[:-1] * slack[1:-2] + middle[1:] * slack[2:-1])
+    bands[1, 1:] = bands[3, :-1] = steps[1:-1] / 6.0 + shared
+    bands[0, 2:] = bands[4, :-2] = right[:-2] * left[2:] * slack[2:-2]
+    slopes = np.diff(values, axis=0) / steps[:, None]
+    curvatures = np.pad(solve_banded((2, 2), bands, np.diff(slopes, axis=0)), ((1, 1), (0, 0)))
+    jerks = np.pad(np.diff(curvatures, axis=0) / steps[:, None], ((1, 1), (0, 0)))
+    result: Array = values - slack[:, None] * np.diff(jerks, axis=0)
+    return result

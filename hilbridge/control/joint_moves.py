@@ -1,0 +1,131 @@
+"""References for an arm's joints. Each is a generator with one item per cycle.
+
+Every reference has continuous acceleration, also where one takes over from another.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from hilbridge.control.goals import TipGoal
+from hilbridge.control.ik import improve, search
+from hilbridge.control.profiles import least_jerk, quintic, shortest_time
+from hilbridge.dynamics.chain import Chain
+
+Reference = list[tuple[float, float, float]]
+"""Position, speed and acceleration of each joint."""
+
+SHORTEST = 0.2
+"""No move takes less, s."""
+AIM_INTERVAL = 0.04
+"""Seconds between corrections of the joint goal while the tip pursues a point."""
+FOLLOW_RATE = 4.0
+"""The three poles of the filter that smooths those corrections, rad/s."""
+FOLLOW_SHARE = 0.25
+"""Of each joint's speed limit is kept for them during the first move."""
+
+
+@dataclass
+class Limits:
+    """What an arm's planned moves keep to."""
+
+    chain: Chain
+    accelerations: list[float]
+    period: float
+
+    def time(self, start: Reference, goal: Sequence[float], share: float = 1.0) -> float:
+        """Return the shortest time to a goal, with a share of each speed limit."""
+        times = [SHORTEST]
+        limits = zip(self.chain.max_speeds, self.accelerations, strict=True)
+        for (position, speed, _), end, (fastest, hardest) in zip(start, goal, limits, strict=True):
+            time = shortest_time(abs(end - position), share * fastest, hardest)
+            times.append(max(time, 4.0 * abs(speed) / hardest))
+        return max(times)
+
+    def stop(self, start: Reference) -> tuple[list[float], float]:
+        """Return where and after how long the joints come to rest when they brake gently."""
+        pairs = zip(start, self.accelerations, strict=True)
+        time = max(SHORTEST, *(1.5 * abs(speed) / hardest for (_, speed, _), hardest in pairs))
+        return [
+            min(max(q + 0.5 * speed * time + gain * time * time / 12.0, joint.lower), joint.upper)
+            for (q, speed, gain), joint in zip(start, self.chain.joints, strict=True)
+        ], time
+
+
+def glide(
+    start: Reference, goal: Sequence[float], duration: float, period: float
+) -> Iterator[Reference]:
+    """Go to rest at a goal; from rest, along a straight line. The last item is the goal."""
+    curves = [quintic(state, end, duration) for state, end in zip(start, goal, strict=True)]
+    for cycle in count(1):
+        t = cycle * period
+        if t >= duration:
+            break
+        yield [
+            (
+                a + t * (b + t * (c + t * (d + t * (e + t * f)))),
+                b + t * (2.0 * c + t * (3.0 * d + t * (4.0 * e + t * 5.0 * f))),
+                2.0 * c + t * (6.0 * d + t * (12.0 * e + t * 20.0 * f)),
+            )
+            for a, b, c, d, e, f in curves
+        ]
+    yield [(end, 0.0, 0.0) for end in goal]
+
+
+def pursue(
+    start: Reference, goal: TipGoal, limits: Limits, timing: Callable[[float, float], float]
+) -> Iterator[Reference]:
+    """Take the tip to a goal and keep it there. This never ends.
+
+    While the joint goal is sought, over some cycles, the arm brakes. `timing` is then given the
+    shortest time for the move and the time that has passed, and returns the time to take.
+    """
+    chain, period = limits.chain, limits.period
+    rest, braking_time = limits.stop(start)
+    braking = glide(start, rest, braking_time, period)
+    seeking = search(chain, rest, goal.in_base())
+    for cycle in count():
+        try:
+            next(seeking)
+        except StopIteration as found:
+            aim: list[float] = found.value
+            duration = timing(limits.time(start, aim, 1.0 - FOLLOW_SHARE), cycle * period)
+            break
+        start = next(braking, start)
+        yield start
+    yield from follow(start, aim, duration, goal, limits)
+
+
+def follow(
+    start: Reference, aim: list[float], duration: float, goal: TipGoal, limits: Limits
+) -> Iterator[Reference]:
+    """Glide to `aim`, and add a smoothed correction as the goal moves in the bus's frame."""
+    chain, period, first_aim = limits.chain, limits.period, aim
+    gliding = glide(start, aim, duration, period)
+    every = max(1, round(AIM_INTERVAL / period))
+    lag = 3.0 / FOLLOW_RATE + 0.5 * every * period
+    reaches = [speed * every * period for speed in chain.max_speeds]
+    k0, k1, k2 = period * FOLLOW_RATE**3, period * 3.0 * FOLLOW_RATE**2, period * 3.0 * FOLLOW_RATE
+    offsets, shifts = [(0.0, 0.0, 0.0)] * len(aim), [0.0] * len(aim)
+    for cycle in count(1):
+        elapsed = cycle * period
+        if cycle % every == 0:
+            better = improve(chain, aim, goal.in_base(lag))[0]
+            most = max(abs(b - a) / reach for a, b, reach in zip(aim, better, reaches, strict=True))
+            allowed = FOLLOW_SHARE if elapsed < duration else 0.9
+            part = allowed / most if most > allowed else 1.0
+            aim = [a + part * (b - a) for a, b in zip(aim, better, strict=True)]
+            shifts = [a - b for a, b in zip(aim, first_aim, strict=True)]
+        previous, offsets = offsets, []
+        for (x, v, a), shift in zip(previous, shifts, strict=True):
+            gain = a + k0 * (shift - x) - k1 * v - k2 * a
+            speed = v + 0.5 * period * (a + gain)
+            offsets.append((x + 0.5 * period * (v + speed), speed, gain))
+        if elapsed >= duration:
+            yield [(q + x, v, a) for q, (x, v, a) in zip(first_aim, offsets, strict=True)]
+            continue
+        s, ds, dds = least_jerk(elapsed, duration)
+        yield [
+            (q + s * x, dq + s * v + ds * x, ddq + s * a + 2.0 * ds * v + dds * x)
+            for (q, dq, ddq), (x, v, a) in zip(next(gliding), offsets, strict=True)
+        ]

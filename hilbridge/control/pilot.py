@@ -1,0 +1,193 @@
+"""Flies one spacecraft: the sum of its attitude control, position control and thrust."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from math import degrees, hypot
+
+from hilbridge.config import craft_actions as actions
+from hilbridge.config.spacecraft import Spacecraft
+from hilbridge.control import thrust
+from hilbridge.control.attitude import AttitudeController, Detumbler
+from hilbridge.control.pid import limited
+from hilbridge.control.position import PositionController
+from hilbridge.control.stack import Stack
+from hilbridge.control.transfer import is_singular
+from hilbridge.dynamics.craft import Craft
+from hilbridge.dynamics.world import World
+from hilbridge.errors import InputError
+from hilbridge.geometry import (
+    ZERO,
+    Vec3,
+    Wrench,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    norm,
+    sub,
+    transform_back,
+    unit,
+)
+from hilbridge.signals import Emit, Signal, vector
+
+GENTLE = 0.25
+"""The default force limit gives this acceleration, m/s^2, which a lab's robots can follow."""
+GENTLE_TURN = 0.1
+"""The default torque limit gives this about the axis of most inertia, rad/s^2."""
+
+
+class Pilot:
+    """One spacecraft's controllers. All are off at the start."""
+
+    def __init__(self, config: Spacecraft, craft: Craft, world: World, emit: Emit) -> None:
+        self._config, self._craft, self._world, self._emit = config, craft, world, emit
+        self.stack = Stack(world, craft)
+        self.max_force = config.max_force or GENTLE * craft.mass
+        own_moment = max(craft.inertia().principal()[0])
+        self.max_torque = config.max_torque or GENTLE_TURN * own_moment
+        self._attitude: AttitudeController | Detumbler | None = None
+        self._position: PositionController | None = None
+        self._thrust: Iterator[Wrench] | None = None
+        self._outside: Wrench | None = None
+        self._active = False
+        self._force = self._torque = ZERO
+        self._delta_v = 0.0
+        self._tank = thrust.Tank(config.engine) if config.engine else None
+        if config.engine and config.engine.propellant >= craft.bus_mass:
+            raise InputError(
+                f"scenario.{craft.name}.engine.propellant: it is part of the bus's mass, so it "
+                f"has to be less than {craft.bus_mass:g} kg."
+            )
+        self.signals = self._signals(craft.name)
+
+    def _signals(self, name: str) -> list[Signal]:
+        signals = [
+            *vector(f"{name}.control.force", "N", "Of all thrusters, body axes"),
+            *vector(f"{name}.control.torque", "Nm", "Of attitude control, body axes"),
+            Signal(f"{name}.attitude_error_deg", "deg", "To attitude-hold's goal; 0 without one"),
+            Signal(f"{name}.position_error", "m", "To position-hold's goal; 0 without one"),
+            Signal(f"{name}.rate_deg", "deg/s", "The length of the angular velocity"),
+            Signal(f"{name}.delta_v", "m/s", "The thrusters' force over the mass, summed so far"),
+        ]
+        if self._tank:
+            signals += [
+                Signal(f"{name}.propellant", "kg", "Left for the main engine"),
+                Signal(f"{name}.thrust_offset", "m", "From its line to the centre of all it moves"),
+            ]
+        return signals
+
+    def validate(self, action: actions.CraftAction) -> None:
+        """Raise InputError if the action can never be carried out."""
+        name = self._craft.name
+        holds = isinstance(action, actions.AttitudeHold | actions.PositionHold)
+        if holds and getattr(action, "frame") == name:  # noqa: B009
+            raise InputError("frame: the target cannot move in its own frame. Use 'scenario'.")
+        if isinstance(action, actions.Burn) and self._tank is None:
+            raise InputError(f"craft: the {name} has no engine. Add scenario.{name}.engine.")
+        if isinstance(action, actions.Transfer):
+            if is_singular(self._world.frame.rate, action.time):
+                raise InputError(
+                    "time: in this time (such as a multiple of half an orbit) two impulses cannot "
+                    "reach every point. Choose another."
+                )
+            if action.burn_time and 2.0 * action.burn_time > action.time:
+                raise InputError("burn_time: two such burns do not fit into 'time'. Shorten them.")
+
+    def apply(self, action: actions.CraftAction) -> None:
+        """Start an action."""
+        config, stack = self._config, self.stack
+        stack.measure()
+        self._active = True
+        match action:
+            case actions.AttitudeHold():
+                gains = config.attitude_gains
+                self._attitude = AttitudeController(action, stack, gains, self.max_torque)
+            case actions.Detumble():
+                limit = action.max_torque or self.max_torque
+                self._attitude = Detumbler(stack, config.attitude_gains, limit)
+            case actions.AttitudeOff():
+                self._attitude = None
+            case actions.PositionHold():
+                gains = config.position_gains
+                self._position = PositionController(action, stack, gains, self.max_force)
+            case actions.PositionOff():
+                self._position = None
+            case actions.Thrust():
+                self._thrust = thrust.thrust(action, stack)
+            case actions.Burn() if self._tank:
+                self._thrust = self._tank.burn(action, stack, self._emit)
+            case actions.Impulse():
+                self._manoeuvre(thrust.impulse(action, stack, self.max_force))
+            case actions.Transfer():
+                self._manoeuvre(thrust.transfer(action, stack, self.max_force, self._emit))
+            case actions.ThrustOff():
+                self._thrust = None
+
+    def _manoeuvre(self, pushes: Iterator[Wrench]) -> None:
+        """Start one, in place of position control. A jump in velocity happens here and now."""
+        self._position = None
+        self._thrust = chain(list(islice(pushes, 1)), pushes)
+
+    def command(self, wrench: Wrench | None) -> None:
+        """Add an outside controller's wrench: body axes, through the centre of mass, limited."""
+        if wrench is not None:
+            if not self._active:
+                self.stack.measure()
+            self._active = True
+            wrench = (limited(wrench[0], self.max_force)[0], wrench[1])
+        self._outside = wrench
+
+    def tune(self) -> None:
+        """Adapt to a grasp or a release."""
+        self.stack.measure()
+        for controller in (self._attitude, self._position):
+            if controller is not None:
+                controller.tune()
+
+    def steer(self) -> None:
+        """Set the thrusters for the coming cycle."""
+        if not self._active:
+            return
+        stack = self.stack
+        stack.tick()
+        force = self._position.force() if self._position else ZERO
+        self._torque = self._attitude.torque() if self._attitude else ZERO
+        if self._outside:
+            force = limited(add(force, self._outside[0]), self.max_force)[0]
+            self._torque = limited(add(self._torque, self._outside[1]), self.max_torque)[0]
+        torque = self._torque if force is ZERO else add(self._torque, cross(stack.com, force))
+        if self._thrust and (push := next(self._thrust, None)):
+            force, torque = add(force, push[0]), add(torque, push[1])
+        else:
+            self._thrust = None
+            self._active = bool(self._attitude or self._position or self._outside)
+        if force is not ZERO:
+            self._delta_v += norm(force) * self._world.period / stack.mass
+        self._force = force
+        self._craft.push(force, torque)
+
+    def thrust_offset(self) -> Vec3:
+        """Return from the thrust line to the centre of mass of all it moves, m, body axes."""
+        if self._tank is None:
+            return ZERO
+        craft, world, engine = self._craft, self._world, self._tank.engine
+        centre = world.engine.data.subtree_com[0].tolist() if world.joined else craft.centre
+        lever, along = (
+            sub(transform_back(craft.in_engine, centre), engine.position),
+            unit(engine.direction),
+        )
+        return add_scaled(lever, along, -dot(lever, along))
+
+    def values(self) -> list[float]:
+        """Return the values of `signals`."""
+        values = [
+            *self._force,
+            *self._torque,
+            degrees(self._attitude.error()) if self._attitude else 0.0,
+            self._position.error() if self._position else 0.0,
+            degrees(hypot(*self._craft.rates)),
+            self._delta_v,
+        ]
+        if self._tank:
+            values += [self._tank.propellant, norm(self.thrust_offset())]
+        return values

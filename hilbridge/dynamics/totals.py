@@ -1,0 +1,44 @@
+"""Signals of both spacecraft together, and of a changing orbit."""
+
+from hilbridge.dynamics.clamps import Clamp
+from hilbridge.dynamics.engine import Engine
+from hilbridge.dynamics.frames import Following, Frame
+from hilbridge.geometry import vec3
+from hilbridge.signals import Signal, vector
+
+
+class Totals:
+    """What a capture has to conserve."""
+
+    def __init__(self, engine: Engine, frame: Frame, clamps: list[Clamp]) -> None:
+        self._engine, self._frame, self._clamps = engine, frame, clamps
+        axes = "in the scenario's axes at the start"
+        self.signals = [
+            *vector("total.com", "m", "Centre of mass of both spacecraft, scenario frame"),
+            *vector("total.momentum", "Ns", f"Of both spacecraft, {axes}"),
+            *vector("total.angular_momentum", "Nms", f"About their centre of mass, {axes}"),
+            Signal("total.energy", "J", "Kinetic, and of the springs of joints, links and clamps"),
+        ]
+
+    def values(self) -> list[float]:
+        """Return the values of `signals`."""
+        centre, linear, angular = self._engine.momentum()
+        energy = self._engine.energy() + sum(clamp.energy() for clamp in self._clamps)
+        return [*self._frame.point_out(vec3(centre)), *linear, *angular, energy]
+
+
+class Elements:
+    """The osculating orbit of the spacecraft that the scenario frame follows."""
+
+    def __init__(self, frame: Following) -> None:
+        self._frame = frame
+        self.signals = [
+            Signal("orbit.altitude_km", "km", "Of the followed spacecraft"),
+            Signal("orbit.perigee_km", "km", "Lowest altitude of its present orbit"),
+            Signal("orbit.apogee_km", "km", "Highest altitude of its present orbit"),
+            Signal("orbit.time_to_perigee", "s", "Until it next passes the perigee"),
+        ]
+
+    def values(self) -> list[float]:
+        """Return the values of `signals`."""
+        return self._frame.elements()
