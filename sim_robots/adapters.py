@@ -186,7 +186,7 @@ class AdaptedSensor(Device):
         """A restart begins a new run."""
         super().fault_changed(fault, begins)
         if fault.kind == "restart" and not begins:
-            self._run, self._seq, self.uptime = self._run + 1, 0, 0.0
+            self._run, self._seq, self.ticks = self._run + 1, 0, 0
 
     def _discard(self) -> None:
         self._socket.drain()

@@ -79,7 +79,7 @@ class Controller(Device):
             self.end_program()
         elif fault.kind == "restart":
             self.end_program()
-            self.uptime, self._start_at = 0.0, -inf
+            self.ticks, self._start_at = 0, -inf
 
     def open_udp(self, bench: Bench, on_readable: Callback) -> tuple[Datagrams, Endpoint]:
         """Return a socket at the controller's address, and where the bridge listens."""

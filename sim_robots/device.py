@@ -100,7 +100,8 @@ class Device(ABC):
     """A device that does something once per period of its own clock.
 
     A tick that is a little late keeps its nominal time stamp. After a stall of this process the
-    clock is re-based: the ticks that were missed are dropped, and `stalled` is set for one tick.
+    ticks that were missed are dropped, and `stalled` is set for one tick. They are counted all the
+    same, so the device's time stamps stay true and a host sees no more than lost packets.
     """
 
     spacing = 0.0
@@ -110,8 +111,8 @@ class Device(ABC):
         self.name = name
         self.reactor = bench.reactor
         self.period = period
-        self.uptime = 0.0
-        """Seconds by its own clock since power-up."""
+        self.ticks = 0
+        """Periods since power-up."""
         self.stalled = False
         self._schedule = Schedule(bench, name)
         self.faults = self._schedule.active
@@ -122,6 +123,11 @@ class Device(ABC):
         self._due = bench.reactor.now() + phase
         self._sockets: list[Closeable] = []
         self._closed = False
+
+    @property
+    def uptime(self) -> float:
+        """Seconds by its own clock since power-up."""
+        return self.ticks * self.period
 
     @abstractmethod
     def cycle(self, time: float) -> None:
@@ -163,12 +169,13 @@ class Device(ABC):
         now, time = self.reactor.now(), self._due
         self.stalled = now - time > self._stall
         if self.stalled:
-            self.uptime += now - time
-            time = now
+            missed = int((now - time) / self._step)
+            self.ticks += missed
+            time += missed * self._step
         if self._schedule.planned:
             self._schedule.update(time, self.fault_changed)
         self.cycle(time)
-        self.uptime += self.period
+        self.ticks += 1
         self._due = due = time + self._step
         earliest = now + self.spacing * self._step
         self.reactor.call_at(due if due > earliest else earliest, self._tick)

@@ -38,7 +38,7 @@ class AbbEgm(Controller):
 
     def start_program(self) -> None:
         """Count from zero, with no target."""
-        self._seqno = self._unanswered = 0
+        self._first_tick, self._unanswered = self.ticks, 0
         self._forget_target()
 
     def exchange(self, time: float) -> None:
@@ -60,8 +60,8 @@ class AbbEgm(Controller):
         converged = guided and max(map(abs, self._error)) < _CONVERGED
         state = _RUNNING if guided else _STOPPED
         condition = Condition(not stopped, guided, state, converged, self._utilization)
-        self._outgoing.carry(robot_message(self._seqno, self.uptime, feedback, planned, condition))
-        self._seqno += 1
+        seqno = self.ticks - self._first_tick
+        self._outgoing.carry(robot_message(seqno, self.uptime, feedback, planned, condition))
 
     def _forget_target(self) -> None:
         self._queue.clear()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from struct import Struct, error
 
 from hilbridge.config.emulator import Fault, TrueSensor
+from hilbridge.errors import InputError
 from hilbridge.wire.reactor import Endpoint
 from sim_robots.device import Bench, Device, endpoint
 from sim_robots.gauge import Gauge, true_sensor
@@ -70,7 +71,8 @@ class NetFt(Device):
     def __init__(self, bench: Bench) -> None:
         sensor, key = bench.facility.sensors[bench.craft], f"sensors.{bench.craft}"
         self._true = true = true_sensor(bench)
-        period = round(INTERNAL_RATE / true.rate_hz) / INTERNAL_RATE
+        self._samples_per_tick = round(INTERNAL_RATE / true.rate_hz)
+        period = self._samples_per_tick / INTERNAL_RATE
         super().__init__(bench, f"{bench.craft}-sensor", period, 0.95 * period, true.drift_ppm)
         self._gauge = Gauge(bench, self.faults)
         self._per_newton = true.counts_per_force / _FORCE_UNITS[true.force_unit][1]
@@ -87,7 +89,11 @@ class NetFt(Device):
         address = endpoint(sensor.address, f"{key}.address")
         self._socket = self.own(self.reactor.udp(address, self._receive))
         if sensor.http is not None:
-            self.own(WebServer(self.reactor, endpoint(sensor.http, f"{key}.http"), self._page))
+            try:
+                self.own(WebServer(self.reactor, endpoint(sensor.http, f"{key}.http"), self._page))
+            except InputError:
+                self.close()
+                raise
 
     def cycle(self, time: float) -> None:
         """Take a sample, and send it if a stream runs."""
@@ -115,7 +121,7 @@ class NetFt(Device):
         """A restart forgets the stream, the software bias and the sample count."""
         super().fault_changed(fault, begins)
         if fault.kind == "restart":
-            self._client, self._tare, self.uptime = None, None, 0.0
+            self._client, self._tare, self.ticks = None, None, 0
 
     def _record(self, values: Sequence[float]) -> bytes:
         fx, fy, fz, tx, ty, tz = values
@@ -128,7 +134,7 @@ class NetFt(Device):
             round(ty * torque),
             round(tz * torque),
         )
-        sequence, sample = self._sequence & _WRAP, round(self.uptime * INTERNAL_RATE) & _WRAP
+        sequence, sample = self._sequence & _WRAP, self.ticks * self._samples_per_tick & _WRAP
         try:
             return _RECORD.pack(sequence, sample, self._status(), *counts)
         except error:

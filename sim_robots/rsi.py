@@ -54,6 +54,9 @@ class KukaRsi(Controller):
         self._codec.begin(_in_kuka_units(arm.tcp, arm.rail, arm.joints))
         self._channels: Sequence[float] = _NO_CORRECTION
         self._late = 0
+        """Telegrams in a row without a valid reply."""
+        self._delay = 0
+        """`Delay`: the same in cycles, which are more if this process has stalled meanwhile."""
         self._ends_at = inf
         self._sent_at = None
         self._owes_empty_telegram = self._true.empty_first_telegram
@@ -70,7 +73,9 @@ class KukaRsi(Controller):
                 return
             self._miss(self._sent_at)
         self._waited = False
-        self._ipoc += self._cycle_ms
+        previous, self._ipoc = self._ipoc, _FIRST_IPOC + self.ticks * self._cycle_ms
+        if self._sent_at is not None and self._late:
+            self._delay += (self._ipoc - previous) // self._cycle_ms
         if self.running and time >= self._ends_at:
             self.end_program()
         if not self.running:
@@ -83,7 +88,7 @@ class KukaRsi(Controller):
             self._sent_at = time
             actual = _in_kuka_units(*self.arm.actual(time))
             paused = "pause" in self.faults
-            self._outgoing.carry(self._codec.telegram(actual, self._late, self._ipoc, paused))
+            self._outgoing.carry(self._codec.telegram(actual, self._delay, self._ipoc, paused))
 
     def _miss(self, time: float) -> None:
         """Finish a cycle that had no valid reply."""
@@ -122,7 +127,7 @@ class KukaRsi(Controller):
         reply = self._codec.reply(data)
         if reply is None or reply.ipoc != str(self._ipoc):
             return
-        self._sent_at, self._late, self._channels = None, 0, reply.channels
+        self._sent_at, self._late, self._delay, self._channels = None, 0, 0, reply.channels
         self._move(time)
         if reply.stop and self._ends_at == inf:
             self._ends_at = time + _RUN_ON

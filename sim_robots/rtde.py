@@ -54,7 +54,7 @@ class UniversalRobot(Controller):
             mount = facility.sensors[bench.craft].mount.pose
             about = robot.tool.position if rtde.torque_about == "tcp" else ZERO
             self._lever_in_sensor = rotate_back(mount[1], sub(mount[0], about))
-        self._steps = self._echo = 0
+        self._echo = 0
         self._last: tuple[float, Pose] = (self.reactor.now() - self.period, self.arm.tcp)
         address = endpoint(robot.controller, f"robots.{bench.craft}.controller")
         self._server = self.own(RtdeServer(self, address, true_robot(bench).registers_in_use))
@@ -85,8 +85,8 @@ class UniversalRobot(Controller):
         if self._server.sessions:
             values = self._outputs(time, tcp, joints)
             for session in self._server.sessions:
-                session.publish(self._steps, values)
-        self._steps, self._last = self._steps + 1, (time, tcp)
+                session.publish(self.ticks, values)
+        self._last = (time, tcp)
 
     def _run_program(self, time: float) -> None:
         registers = self._server.registers

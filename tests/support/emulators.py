@@ -106,3 +106,12 @@ class RdtHost:
     def wrenches(self):
         """In N and Nm, at the default counts."""
         return self.records[:, 3:] / [1e5, 1e5, 1e5, 1e6, 1e6, 1e6]
+
+
+EGM = ("robots.chaser.driver='abb-egm'",)
+RTDE = (
+    "robots.target.driver='ur-rtde'",
+    "robots.target.controller='127.0.0.1:30004'",
+    "sensors.target={driver='ur-rtde', emulated=true, mount={position=[0,0,0.05]}}",
+)
+ZMQ = ("robots.chaser.driver='zmq'", "sensors.chaser.driver='zmq'")
