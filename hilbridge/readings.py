@@ -1,4 +1,4 @@
-"""What passes between the drivers and the cycle. Every field is logged, so a session can be replayed."""
+"""What passes between the drivers and the cycle. Every field is logged, for replay."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -39,7 +39,7 @@ _CAUSES = {
     Status.PAUSED: "is paused, or its program is not running",
     Status.EMERGENCY_STOP: "is in an emergency or protective stop",
     Status.RESTARTED: "has restarted, so its start pose may have changed",
-    Status.REPLIES_REJECTED: "rejects the bridge's replies: they are late, or SENTYPE or a tag differs",
+    Status.REPLIES_REJECTED: "rejects the replies: they are late, or SENTYPE or a tag differs",
     Status.LINK_LOST: "has closed the connection",
     Status.GARBLED: "sends garbage: its packets cannot be decoded",
     Status.SATURATED: "is saturated, so its readings are invalid",

@@ -6,6 +6,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from hilbridge.config.actions import Action
 from hilbridge.config.base import Model, NonNegative, Number
+from hilbridge.config.controller import Controller
 from hilbridge.config.facility import Facility
 from hilbridge.config.places import Places
 from hilbridge.config.scenario import Scenario
@@ -104,6 +105,8 @@ class Plan(Model):
     """A shipped name, a path, a table (which may have `extends`), or "none" for no robots."""
     scenario: Scenario
     """A shipped name, a path, or a table (which may have `extends`)."""
+    controller: Controller | None = None
+    """Your own guidance or arm controller in the loop."""
     plots: tuple[str, ...] = ()
     """Signals, or groups such as `chaser.position`, to plot besides those that are checked."""
     retreat: bool = False

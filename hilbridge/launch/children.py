@@ -68,7 +68,7 @@ class Child:
         return reply
 
     def receive(self, timeout: float = 0.0) -> None:
-        """Move what has arrived into `inbox`, waiting up to `timeout` seconds for the first byte."""
+        """Move what has arrived into `inbox`, waiting up to `timeout` seconds for it."""
         while not self.gone and select([self._socket], (), (), timeout)[0]:
             timeout = 0.0
             try:

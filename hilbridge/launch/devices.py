@@ -35,6 +35,12 @@ def with_ports(facility: Facility, virtual: bool) -> Facility:
     return _with_devices(facility, changes)
 
 
+def free_address() -> str:
+    """Return a loopback address whose port is free."""
+    ports = random.sample(_SPARE_PORTS, 200)
+    return f"127.0.0.1:{next(port for port in ports if _is_free('127.0.0.1', port))}"
+
+
 def without_pretend_sensors(facility: Facility, contact: bool) -> tuple[Facility, list[str]]:
     """Leave out emulated sensors that cannot know where the mock-ups are, and return warnings.
 

@@ -49,7 +49,7 @@ def main() -> None:
         return
     reactor.watch(settings["lifeline"], _leave)
     gc.freeze()
-    claim_real_time(EMULATOR_PRIORITY, pin=False)
+    claim_real_time(EMULATOR_PRIORITY, lock_memory=False)
     parent.write(message_frame({}))
     while True:
         reactor.run_until(reactor.now() + 1.0)

@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import IO
 
 import sim_robots
 from hilbridge.config.facility import Facility
@@ -29,7 +30,7 @@ class Emulators:
         self, facility: Facility | None, names: Sequence[str], shared: Path | None = None
     ) -> None:
         try:
-            memory = shared.open("a+b") if shared else tempfile.TemporaryFile(dir=_memory_folder())
+            memory = _open_memory(shared)
             os.ftruncate(memory.fileno(), sim_robots.Board.SIZE)
         except OSError as error:
             raise InputError(f"The emulators' shared file cannot be made: {error}.") from None
@@ -84,6 +85,8 @@ class Emulators:
             child.end(patience=2.0)
 
 
-def _memory_folder() -> str | None:
-    """Return a folder that is not on a disk, whose write-back could stall an emulator."""
-    return "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+def _open_memory(shared: Path | None) -> IO[bytes]:
+    """Open `shared`, or a nameless file: not on a disk, whose write-back could stall a device."""
+    if shared is not None:
+        return shared.open("a+b")
+    return tempfile.TemporaryFile(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)

@@ -12,14 +12,14 @@ from hilbridge.errors import HilbridgeError
 from hilbridge.launch.channel import Frames, error_frame, event_frame, message_frame, row_frame
 from hilbridge.launch.children import greet_parent
 from hilbridge.loop.job import Job
-from hilbridge.loop.realtime import LOOP_PRIORITY, claim_real_time, release_real_time
+from hilbridge.loop.realtime import LOOP_PRIORITY, claim_real_time, pin, release_real_time
 from hilbridge.loop.station import Prepared, Station
 from hilbridge.signals import Event
 from hilbridge.wire.real import RealReactor
 
 _SPIN = 250e-6
 _MOST_UNSENT = 32_000_000
-"""Bytes of rows, some forty seconds' worth, that may wait for the recorder before the loop stops."""
+"""Bytes of rows, about a minute's worth, that may wait for the recorder before the loop stops."""
 
 
 class LoopProcess:
@@ -49,14 +49,17 @@ class LoopProcess:
             gc.collect()
             gc.freeze()
             gc.disable()
-            denied = claim_real_time(LOOP_PRIORITY, pin=True)
+            denied = claim_real_time(LOOP_PRIORITY, lock_memory=True)
+            # ZeroMQ's thread starts with the first socket: it takes the priority but not the CPU.
             station = Station(facility, self._reactor, self)
+            loaded = _load(station, prepared) if prepared else {}
+            denied += pin()
         except HilbridgeError as error:
             self._parent.write(error_frame(error))
             return
         parent, requests = self._parent, self._requests
         try:
-            self._reply({"denied": denied, **(_load(station, prepared) if prepared else {})})
+            self._reply({"denied": denied, **loaded})
             while not (self.leaving or parent.closed):
                 station.tick()
                 if requests or self._building:
@@ -66,6 +69,7 @@ class LoopProcess:
                     station.settle()
         finally:
             station.close()
+            self._reactor.close()
 
     def _on_readable(self) -> None:
         self._requests.extend(self._frames.feed(self._parent.read()))

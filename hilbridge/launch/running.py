@@ -1,6 +1,8 @@
 """Runs one job from its admission to its protocol."""
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
@@ -11,6 +13,8 @@ from hilbridge.config.plan import Plan
 from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.launch.admission import Admission, admit
 from hilbridge.launch.bench import Bench, Output
+from hilbridge.launch.controller_client import ControllerFunction, controller_thread, respond
+from hilbridge.launch.devices import free_address
 from hilbridge.launch.interrupts import collected_interrupts
 from hilbridge.launch.real_bench import RealBench
 from hilbridge.launch.recording import Recording, Result, new_session_folder
@@ -42,13 +46,23 @@ def run(
     virtual: bool = False,
     enable_motion: bool = False,
     watcher: Watcher | None = None,
+    controller: ControllerFunction | None = None,
 ) -> Result:
     """Run a plan, and write its session to `out` or to a new folder below `sessions`.
 
     Raises:
         InputError: The plan, the folder or a port cannot be used. Nothing has moved.
     """
-    return run_job(Job.of_plan(plan), out, virtual, enable_motion, watcher)
+    job = Job.of_plan(plan)
+    if controller is None or plan.controller is None:
+        return run_job(job, out, virtual, enable_motion, watcher)
+    job = replace(job, responder=partial(respond, controller))
+    if virtual:
+        return run_job(job, out, virtual, enable_motion, watcher)
+    settings = plan.controller.model_copy(update={"listen": free_address()})
+    job = replace(job, plan=plan.model_copy(update={"controller": settings}))
+    with controller_thread(controller, settings.listen):
+        return run_job(job, out, virtual, enable_motion, watcher)
 
 
 def run_program(

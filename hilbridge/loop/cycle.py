@@ -11,9 +11,10 @@ from hilbridge.contact.load_cell import LoadCell
 from hilbridge.errors import HilbridgeError, InputError
 from hilbridge.facility.guard import Guard
 from hilbridge.loop.job import Job
+from hilbridge.loop.plan_program import PlanProgram
 from hilbridge.loop.program import Context, Inputs
 from hilbridge.loop.record import LEADING, TRAILING
-from hilbridge.loop.rig import NoRig, Rig
+from hilbridge.loop.rig import NoRig, Rig, internal_error
 from hilbridge.loop.states import require_allowed
 from hilbridge.readings import Setpoints
 from hilbridge.signals import Event, State
@@ -59,12 +60,14 @@ class Cycle:
         rig.sense(inputs.readings, self.state is IDLE)
         proposed = None
         if self.state is not RUNNING or self._wanted is not RUNNING:
-            proposed = self._attempt(self._between_runs)
+            proposed = self._attempt(self._between_runs, inputs)
         running = self.state is RUNNING
         if running:
             self._attempt(self._observe, inputs)
         step = program.step if running else self._stop_step
-        row = [self.t, step, self.state, self.count, inputs.disturbed, *self._values, *rig.values()]
+        row = [self.t, step, self.state, self.count, inputs.disturbed, *self._values]
+        row += rig.values()
+        row += inputs.guidance
         if running and rig.fault is None:
             proposed = self._attempt(program.advance, row)
         rig.gate(proposed)
@@ -117,7 +120,9 @@ class Cycle:
         self.rig = NoRig()
         if facility is not None and cell is not None:
             self.rig = Rig(facility, cell, Guard(facility, program.scenario, period, self.emit))
-        self.signals = [*LEADING, *program.signals, *self.rig.signals, *TRAILING]
+        self.guidance = program.guidance if isinstance(program, PlanProgram) else None
+        answers = self.guidance.signals if self.guidance else []
+        self.signals = [*LEADING, *program.signals, *self.rig.signals, *answers, *TRAILING]
         program.bind(self.signals)
         self._values = program.values()
 
@@ -128,7 +133,7 @@ class Cycle:
         except HilbridgeError as error:
             self.rig.trip(str(error))
         except Exception as error:
-            self.rig.trip(f"Internal error: {type(error).__name__}: {error}. Please report it.")
+            self.rig.trip(internal_error(error))
         return None
 
     def _observe(self, inputs: Inputs) -> None:
@@ -137,13 +142,13 @@ class Cycle:
         finally:
             self._values = self.program.values()
 
-    def _between_runs(self) -> Setpoints | None:
+    def _between_runs(self, inputs: Inputs) -> Setpoints | None:
         """Work towards the wanted state, and return the setpoints of a move that is under way."""
         rig = self.rig
         if self.state is RUNNING:
             self._hold_when_free()
         elif self.state is IDLE and self._wanted is not IDLE:
-            self._take_over_when_ready()
+            self._take_over_when_ready(inputs)
         elif self.state in (ENGAGED, HOLDING) and self._wanted is RUNNING and rig.at_rest:
             self._begin_move()
         if self._move is not None:
@@ -163,15 +168,18 @@ class Cycle:
         if self.program.interruptible or self._waited * self.job.period > _LONGEST_IMPACT:
             self._enter(HOLDING)
 
-    def _take_over_when_ready(self) -> None:
-        obstacle = self.rig.obstacle()
+    def _take_over_when_ready(self, inputs: Inputs) -> None:
+        obstacle, facility = self.rig.obstacle(), self.job.facility
+        patience = facility.connect_timeout if facility else 0.0
+        if obstacle is None and self.guidance is not None and not inputs.guidance[0]:
+            obstacle = f"No controller has connected to {self.guidance.settings.listen}."
+            patience = self.guidance.settings.connect_timeout
         self._waited += 1
-        facility = self.job.facility
         if obstacle is None:
             self.rig.take_over()
             self._begin_move()
-        elif facility and self._waited * self.job.period > facility.connect_timeout:
-            self.rig.trip(f"{obstacle} Gave up after {facility.connect_timeout:g} s.")
+        elif self._waited * self.job.period > patience:
+            self.rig.trip(f"{obstacle} Gave up after {patience:g} s.")
 
     def _begin_move(self) -> None:
         self._move = self.rig.move_to(self.program, moving=self._wanted is RUNNING)

@@ -1,6 +1,7 @@
 """One session's work, in a form that can be sent to the loop's process and kept in a log."""
 
 import pkgutil
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,6 +10,9 @@ from hilbridge.config.facility import Facility
 from hilbridge.config.plan import Plan, default_period_ms
 from hilbridge.loop.plan_program import PlanProgram
 from hilbridge.loop.program import Builder, Context, Program
+
+Responder = Callable[[dict[str, Any]], dict[str, Any]]
+"""Turns a state message into an answer message."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Job:
     options: dict[str, Any] = field(default_factory=dict)
     contact: Contact | None = None
     """The probe and the surface that the mock-ups carry."""
+    responder: Responder | None = None
+    """The user's controller, if it is to be called in the loop's own process: in virtual time."""
 
     @classmethod
     def of_plan(cls, plan: Plan) -> Self:

@@ -9,8 +9,9 @@ from hilbridge.control.flight import Flight
 from hilbridge.errors import InputError
 from hilbridge.facility.mapping import Mapping
 from hilbridge.geometry import extrapolate
+from hilbridge.loop.guidance import Guidance
 from hilbridge.loop.program import Context, Inputs
-from hilbridge.loop.sequencer import Sequencer, require_signal
+from hilbridge.loop.sequencer import Sequencer, require_group
 from hilbridge.readings import Setpoints
 from hilbridge.signals import Signal
 
@@ -31,6 +32,8 @@ class PlanProgram:
         self._world = world = self.flight.world
         self._validate_actions(plan)
         self._sequencer = Sequencer(plan.step, period, self.flight.apply, emit)
+        self.guidance = plan.controller and Guidance(plan.controller, self.flight, period)
+        self._answer: Sequence[float] = ()
         self.signals = list(self.flight.signals)
         self._contact: ContactLoop | None = None
         self._carried = "chaser"
@@ -54,8 +57,9 @@ class PlanProgram:
         names = [signal.name for signal in row_signals]
         self._sequencer.bind(names)
         for position, wanted in enumerate(self._plots, start=1):
-            if not any(name.startswith(f"{wanted}.") for name in names):
-                require_signal(f"plots[{position}]", wanted, names)
+            require_group(f"plots[{position}]", wanted, names)
+        if self.guidance is not None:
+            self.guidance.bind(names, default=[signal.name for signal in self.signals])
 
     def run_up(self, standing: Setpoints) -> tuple[Setpoints, Setpoints]:
         """Return the setpoints of the present state, and of that state coasting for a period."""
@@ -74,6 +78,7 @@ class PlanProgram:
 
     def observe(self, inputs: Inputs, commands: Setpoints | None) -> None:
         """Work out the contact wrench of the present time."""
+        self._answer = inputs.guidance
         if self._contact is not None:
             self._contact.update(inputs.readings, commands, inputs.disturbed)
 
@@ -84,6 +89,8 @@ class PlanProgram:
         self.step, self.outcome = sequencer.step, sequencer.outcome
         if self.outcome is not None:
             return None
+        if self.guidance is not None:
+            self.guidance.apply(row[0], self._answer)
         if self._contact is not None:
             self._contact.apply()
         self.flight.advance()

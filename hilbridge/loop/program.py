@@ -11,7 +11,7 @@ from hilbridge.signals import Emit, Signal
 
 
 class Inputs(NamedTuple):
-    """All that enters a cycle from outside, besides the operator's commands. All of it is logged."""
+    """All that enters a cycle from outside, besides the operator's commands. It is all logged."""
 
     readings: Readings | None
     """None without a facility."""

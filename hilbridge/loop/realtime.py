@@ -14,26 +14,33 @@ _LOCK_CURRENT, _LOCK_FUTURE = 1, 2
 _SET_TIMER_SLACK = 29
 
 
-def claim_real_time(priority: int, pin: bool) -> list[str]:
+def claim_real_time(priority: int, lock_memory: bool) -> list[str]:
     """Make the calling thread a real-time thread as far as allowed, and return what was denied."""
     if sys.platform != "linux":
         return ["real-time priority", "locked memory"]
     denied = []
     libc = ctypes.CDLL(None)
     libc.prctl(_SET_TIMER_SLACK, 1, 0, 0, 0)
-    if pin and not _lock_memory(libc):
+    if lock_memory and not _lock_memory(libc):
         denied.append("locked memory")
     try:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
     except OSError:
-        # Pinned without priority, the loop would queue for its CPU while another is free.
-        return ["real-time priority", *denied]
+        denied.insert(0, "real-time priority")
+    return denied
+
+
+def pin() -> list[str]:
+    """Keep the calling thread on one CPU, and return what was denied.
+
+    Without real-time priority it is left free: it would queue for its CPU while another is idle.
+    """
     try:
-        if pin:
+        if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_FIFO:
             os.sched_setaffinity(0, {_quietest_cpu()})
     except OSError:
-        denied.append("a CPU of its own")
-    return denied
+        return ["a CPU of its own"]
+    return []
 
 
 def release_real_time() -> None:

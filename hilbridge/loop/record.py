@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from math import nan
 
 from hilbridge.config.facility import Facility
+from hilbridge.loop.program import Inputs
 from hilbridge.readings import (
     CRAFTS,
     Readings,
@@ -75,8 +76,14 @@ def device_values(commands: Setpoints | None, readings: Readings) -> list[float]
     return values
 
 
+def inputs_of(row: Mapping[str, float]) -> Inputs:
+    """Return the inputs that a logged row was made from."""
+    answer = [value for name, value in row.items() if name.startswith("controller.")]
+    return Inputs(readings_of(row), bool(row["loop.disturbed"]), answer)
+
+
 def readings_of(row: Mapping[str, float]) -> Readings | None:
-    """Return the readings that a logged row was made from; None if it has no robots."""
+    """Return a logged row's readings; None if it has no robots."""
     if "robot.chaser.status" not in row:
         return None
     return Readings(

@@ -1,6 +1,7 @@
-"""The lab as the cycle sees it: sensors in, one guard out. `NoRig` stands in where there is none."""
+"""The lab as the cycle sees it: sensors in, one guard out."""
 
 from collections.abc import Iterator
+from traceback import extract_tb
 
 from hilbridge.config.facility import Facility
 from hilbridge.contact.load_cell import LoadCell
@@ -14,6 +15,13 @@ from hilbridge.signals import Signal
 _NOTHING_HEARD = Readings((RobotReading(), RobotReading()), (None, None))
 
 
+def internal_error(error: Exception) -> str:
+    """Return the cause to log for an exception that nobody expected."""
+    frame = extract_tb(error.__traceback__)[-1]
+    place = f"{frame.name}, line {frame.lineno}"
+    return f"Internal error in {place}: {type(error).__name__}: {error}. Please report it."
+
+
 class NoRig:
     """No robots: always ready, always at rest."""
 
@@ -25,7 +33,7 @@ class NoRig:
         self.at_rest = True
 
     def sense(self, readings: Readings | None, free: bool) -> None:
-        """Take in the readings. `free` says that no contact is possible, so sensors may be tared."""
+        """Take in the readings. `free`: no contact is possible, so sensors may be tared."""
 
     def obstacle(self) -> str | None:
         """Return why the robots cannot be taken over yet, or None if they can."""
@@ -68,7 +76,10 @@ class Rig(NoRig):
     def sense(self, readings: Readings | None, free: bool) -> None:
         """Take in the readings, and condition the wrenches."""
         self._readings = readings or _NOTHING_HEARD
-        self._cell.update(self._readings, free)
+        try:
+            self._cell.update(self._readings, free, self.commands)
+        except Exception as error:
+            self.trip(internal_error(error))
 
     def obstacle(self) -> str | None:
         """Name the first device that is not ready."""
@@ -104,7 +115,11 @@ class Rig(NoRig):
         """Pass the setpoints through the guard. This is the only place where commands are made."""
         if self.commands is not None:
             guard = self._guard
-            self.commands = guard.check(proposed, self._readings, self._cell.load)
+            try:
+                self.commands = guard.check(proposed, self._readings, self._cell.load)
+            except Exception as error:
+                guard.trip(internal_error(error))
+                self.commands = guard.check(None, self._readings, self._cell.load)
             self.fault, self.at_rest = guard.fault, guard.at_rest
 
     def values(self) -> list[float]:

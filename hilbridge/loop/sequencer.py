@@ -86,6 +86,14 @@ class Sequencer:
             self._begin()
 
 
+def require_group(key: str, wanted: str, names: Sequence[str]) -> list[str]:
+    """Return the signals that a name such as `chaser.position` stands for; raise if none."""
+    members = [name for name in names if name.startswith(f"{wanted}.")]
+    if not members:
+        require_signal(key, wanted, names)
+    return members or [wanted]
+
+
 def require_signal(key: str, signal: str, names: Sequence[str]) -> None:
     """Raise an `InputError` that starts with `key` unless `signal` is one of `names`."""
     if signal in names:

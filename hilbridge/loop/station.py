@@ -1,4 +1,4 @@
-"""The loop itself: wait, read, cycle, write, record. It stays connected from one job to the next."""
+"""The loop itself: wait, read, cycle, write, record. It stays connected between jobs."""
 
 from struct import Struct
 from typing import Any, Protocol
@@ -8,6 +8,7 @@ from hilbridge.config.plan import default_period_ms
 from hilbridge.drivers.links import Links
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.loop.clock import Pacer
+from hilbridge.loop.controller_link import ControllerLink, SocketLink
 from hilbridge.loop.cycle import Cycle
 from hilbridge.loop.job import Job
 from hilbridge.loop.program import Inputs
@@ -44,10 +45,12 @@ class Station:
     """
 
     def __init__(self, facility: Facility | None, reactor: Reactor, outlet: Outlet) -> None:
+        self._reactor = reactor
         self._now = reactor.now
         self._outlet = outlet
         self._pacer = Pacer(reactor, default_period_ms(facility) / 1000.0)
         self._links: Links | None = None
+        self._controller: ControllerLink | None = None
         self._pack = Struct("").pack
         self._counted: dict[str, dict[str, float]] = {}
         self.cycle: Cycle | None = None
@@ -72,9 +75,11 @@ class Station:
         if pacer.stalled and self.in_session:
             text = f"The loop stalled for {1000 * lateness:.0f} ms."
             cycle.emit("stall", text, {"lateness": lateness, "now": began})
-        row = cycle.step(Inputs(self.readings, pacer.stalled))
+        row = cycle.step(Inputs(self.readings, pacer.stalled, self._answer(cycle)))
         if links is not None:
             links.write(pacer.next_time, cycle.rig.commands)
+        if self._controller is not None and cycle.state is State.RUNNING:
+            self._controller.publish(row)
         self._outlet.row(self._pack(*row, lateness, now() - began))
         if cycle.outcome is not None and self.in_session:
             self._end(cycle)
@@ -92,6 +97,7 @@ class Station:
         """Make a prepared job the next one."""
         self.require_free()
         cycle = prepared.cycle
+        self._connect_controller(cycle)
         cycle.on_event = self._on_event
         for event in prepared.events:
             self._on_event(event)
@@ -110,6 +116,8 @@ class Station:
             self._cycling = self.in_session = True
             self._counted = self._links.statistics() if self._links else {}
             cycle.command(name, text)
+            if self._controller is not None:
+                self._controller.await_hello()
         elif name not in ("stop", "abort"):
             cure = "Load one first." if cycle is None else "Engage or start it first."
             raise InputError(f"'{name}' needs a plan that is under way. {cure}")
@@ -144,6 +152,24 @@ class Station:
                 self.tick()
             self._links.close()
 
+    def _connect_controller(self, cycle: Cycle) -> None:
+        if self._controller is not None:
+            self._controller.close("aborted")
+            self._controller = None
+        if cycle.guidance is not None and cycle.job.responder is not None:
+            self._controller = ControllerLink(cycle.guidance, cycle.job.responder)
+        elif cycle.guidance is not None:
+            self._controller = SocketLink(cycle.guidance, self._reactor)
+
+    def _answer(self, cycle: Cycle) -> tuple[float, ...]:
+        """Return the controller's newest answer. A faulty one aborts the session."""
+        controller = self._controller
+        if controller is None:
+            return ()
+        if controller.failure is not None and cycle.state < State.STOPPING:
+            cycle.command("abort", controller.failure)
+        return controller.answer
+
     def _reset(self) -> None:
         if self.in_session or (self.cycle is not None and self.cycle.state is State.STOPPING):
             raise InputError("'reset' needs the robots at rest. Stop the plan first.")
@@ -155,6 +181,8 @@ class Station:
 
     def _end(self, cycle: Cycle) -> None:
         self.in_session = False
+        if self._controller is not None:
+            self._controller.close(cycle.outcome or "aborted")
         if self._links is not None:
             cycle.emit("links", "Packets per device.", dict(self.statistics()))
         cycle.emit("end", cycle.cause, {"outcome": cycle.outcome})

@@ -17,7 +17,7 @@ class VirtualReactor:
         self._now = 0.0
         self._timers: list[tuple[float, int, Callback]] = []
         self._order = count()
-        self._free_ports = count(20_000)
+        self._free_ports = count(40_000)
         self.due: deque[Callback] = deque()
         self.datagram_ports: dict[int, VirtualDatagrams] = {}
         self.listeners: dict[int, VirtualListener] = {}

@@ -20,7 +20,7 @@ class ZeroMq:
     def dealer(self, address: Endpoint, on_readable: Callback, bind: bool) -> "Dealer":
         """Return a socket that is bound to `address`, or connects to it."""
         opened = self._context.socket(zmq.DEALER)
-        opened.linger = 0
+        opened.linger = 100
         opened.immediate = 1
         opened.reconnect_ivl = 20
         opened.maxmsgsize = LARGEST_MESSAGE
@@ -33,7 +33,7 @@ class ZeroMq:
 
     def close(self) -> None:
         """End the context's thread."""
-        self._context.destroy(linger=0)
+        self._context.destroy()
 
 
 class Dealer:
@@ -62,7 +62,7 @@ class Dealer:
         return messages
 
     def send(self, data: bytes) -> None:
-        """Send one message, or drop it if no peer is connected."""
+        """Send one message, or drop it if no peer is connected or the socket is closed."""
         try:  # noqa: SIM105 - a context manager would cost a microsecond of every reply.
             self._socket.send(data, _NO_WAIT)
         except zmq.ZMQError:
