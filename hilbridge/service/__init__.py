@@ -1,1 +1,1 @@
-"""Package."""
+"""The lab as a service: commands over ZeroMQ, telemetry, MQTT and the dashboard."""
