@@ -10,6 +10,7 @@ Action = Annotated[
     craft_actions.AttitudeHold
     | craft_actions.AttitudeOff
     | craft_actions.Detumble
+    | craft_actions.Spin
     | craft_actions.PositionHold
     | craft_actions.PositionOff
     | craft_actions.Impulse

@@ -35,8 +35,8 @@ class Fixture(Model):
     """In that frame, m. Default: wherever the tip is when it grasps."""
     rpy_deg: Vector | None = None
     """The tip's attitude for a grasp, in that frame. Default: any."""
-    grip: Literal["fixed", "hinge"] = "fixed"
-    """A hinge leaves the target free to turn about `axis`."""
+    grip: Literal["fixed", "hinge", "ball"] = "fixed"
+    """A hinge leaves the target free to turn about `axis`, and a ball about any axis."""
     axis: Direction = (0.0, 0.0, 1.0)
     """Of the hinge, in the frame of `on`."""
     stops_deg: tuple[Number, Number] | None = None

@@ -52,6 +52,18 @@ class Detumble(CraftAction):
     """About each body axis, Nm. Default: the spacecraft's `max_torque`."""
 
 
+class Spin(CraftAction):
+    """Bring the spacecraft, and the other one if they are joined, to a steady rate."""
+
+    do: Literal["spin"]
+    rate_deg: Vector
+    """Relative to inertial space, deg/s."""
+    frame: Literal["body", "target"] = "body"
+    """The axes of `rate_deg`."""
+    max_torque: Positive | None = None
+    """About each body axis, Nm. Default: the spacecraft's `max_torque`."""
+
+
 class PositionHold(CraftAction):
     """Fly along a straight line to a position and hold it."""
 

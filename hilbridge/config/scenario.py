@@ -14,7 +14,7 @@ from hilbridge.errors import suggest
 __all__ = ["Arm", "Orbit", "Scenario", "Solver", "Spacecraft"]
 
 _RESERVED = (
-    *("t", "step", "chaser", "target", "relative", "total", "orbit"),
+    *("t", "step", "chaser", "target", "relative", "total", "orbit", "mode", "playback"),
     *("contact", "robot", "sensor", "guard", "loop"),
 )
 
@@ -53,6 +53,8 @@ class Scenario(Model):
     clamp: tuple[Clamp, ...] = Field(default=(), max_length=16)
     contact: Contact | None = None
     solver: Solver = Solver()
+    log_modes: Annotated[int, Field(strict=True, ge=0, le=100)] = 0
+    """How many natural frequencies to log as `mode.N`: those at the start, with motors locked."""
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:

@@ -1,8 +1,8 @@
-"""Attitude control: slews about one axis, holding, and detumbling."""
+"""Attitude control: slews about one axis, holding, detumbling and spinning."""
 
 from math import hypot, radians
 
-from hilbridge.config.craft_actions import AttitudeHold
+from hilbridge.config.craft_actions import AttitudeHold, Detumble, Spin
 from hilbridge.config.spacecraft import Gains
 from hilbridge.control.pid import Pid, bandwidth, limited
 from hilbridge.control.profiles import least_jerk, shortest_time
@@ -12,6 +12,8 @@ from hilbridge.geometry import (
     Quat,
     Vec3,
     add_scaled,
+    cross,
+    dot,
     norm,
     quat_from_rotvec,
     quat_from_rpy,
@@ -80,12 +82,16 @@ class AttitudeController:
         return self._pid.update(error, sub(rate, craft.rates), acceleration, self._stack.inertia)
 
 
-class Detumbler:
-    """Applies a torque against the angular momentum, which shrinks it as fast as any can."""
+class RateController:
+    """Pushes straight against the error in angular momentum, which shrinks it fastest."""
 
-    def __init__(self, stack: Stack, gains: Gains, limit: float) -> None:
-        self._stack, self._limit = stack, limit
-        self._rate = gains.bandwidth or 1.0
+    def __init__(self, action: Detumble | Spin, stack: Stack, gains: Gains, limit: float) -> None:
+        self._stack, self._limit = stack, action.max_torque or limit
+        self._gain = gains.bandwidth or 1.0
+        self._goal, self._axes = ZERO, stack.craft
+        if isinstance(action, Spin):
+            self._goal = scale(action.rate_deg, radians(1.0))
+            self._axes = stack.world.target if action.frame == "target" else stack.craft
 
     def tune(self) -> None:
         """Do nothing: momentum answers a torque in the same way, whatever carries it."""
@@ -97,7 +103,9 @@ class Detumbler:
     def torque(self) -> Vec3:
         """Return the torque for the coming cycle, in body axes."""
         craft, world = self._stack.craft, self._stack.world
-        momentum = world.engine.spin(0 if world.joined else craft.body)
-        return limited(scale(rotate_back(craft.in_engine[1], momentum), -self._rate), self._limit)[
-            0
-        ]
+        attitude = craft.in_engine[1]
+        momentum = rotate_back(attitude, world.engine.spin(0 if world.joined else craft.body))
+        rate = rotate_back(attitude, rotate(self._axes.in_engine[1], self._goal))
+        x, y, z = self._stack.inertia
+        missing = sub((dot(x, rate), dot(y, rate), dot(z, rate)), momentum)
+        return limited(add_scaled(cross(rate, momentum), missing, self._gain), self._limit)[0]

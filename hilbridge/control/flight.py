@@ -14,10 +14,11 @@ from hilbridge.control.computed_torque import ComputedTorque
 from hilbridge.control.joint_moves import Reference
 from hilbridge.control.pilot import Pilot
 from hilbridge.dynamics.grips import Handle
+from hilbridge.dynamics.modes import natural_modes
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError, SimulationError, suggest
 from hilbridge.geometry import Pose, Twist, Wrench
-from hilbridge.signals import Emit, Signal, ignore
+from hilbridge.signals import Emit, Signal, group, ignore
 
 Item = TypeVar("Item")
 Motion = Callable[[float], tuple[Pose, Twist] | None]
@@ -26,7 +27,7 @@ Motion = Callable[[float], tuple[Pose, Twist] | None]
 
 def _pick(items: Mapping[str, Item], name: str | None, kind: str) -> Item:
     """Return the named item, or the only one."""
-    if name in items:
+    if name is not None and name in items:
         return items[name]
     if not items:
         raise InputError(f"{kind}: the scenario has no {kind}. Add a [[scenario.{kind}]].")
@@ -55,7 +56,7 @@ class Flight:
         self._arms = {
             arm.name: ArmControl(arm, world.arms[arm.name], world, emit) for arm in scenario.arm
         }
-        self._controls = (*self._pilots.values(), *self._arms.values())
+        self._controls: list[Pilot | ArmControl] = [*self._pilots.values(), *self._arms.values()]
         self._grasps: dict[str, tuple[Handle, float, int]] = {}
         self._motions: dict[str, tuple[Motion, int]] = {}
         self._alignment: Alignment | None = None
@@ -63,11 +64,14 @@ class Flight:
         self._computed: list[ArmControl] = []
         self._computed_torque: ComputedTorque | None = None
         self._settle()
+        self._frequencies = _frequencies(world, scenario.log_modes)
+        modes = range(1, scenario.log_modes + 1)
         self.signals = [
             *world.signals,
             *(signal for control in self._controls for signal in control.signals),
             Signal("relative.distance", "m", "Between the two buses' frames"),
             Signal("relative.speed", "m/s", "Of one bus's frame relative to the other's"),
+            *group("mode", modes, "Hz", "Natural frequency at the start, with motors locked"),
         ]
 
     def values(self) -> list[float]:
@@ -77,6 +81,7 @@ class Flight:
             values += control.values()
         chaser, target = self.world.chaser, self.world.target
         values += (dist(chaser.pose[0], target.pose[0]), dist(chaser.velocity, target.velocity))
+        values += self._frequencies
         return values
 
     def validate(self, action: Action) -> None:
@@ -108,6 +113,7 @@ class Flight:
             SimulationError: It cannot be carried out from the present state.
         """
         if isinstance(action, CraftAction):
+            self._motions.pop(action.craft, None)
             self._pilots[action.craft].apply(action)
             return
         if isinstance(action, arm_actions.ArmAction):
@@ -208,9 +214,13 @@ class Flight:
                 self._settle()
 
     def prescribe(self, craft: str, motion: Motion | None) -> None:
-        """Make a bus follow a motion from now on, whatever the forces on it. None ends that."""
+        """Make a bus follow a motion from now on, in place of its controllers and thrust.
+
+        It flies freely again when the motion ends, with None, or with its next action.
+        """
         self._motions.pop(craft, None)
         if motion is not None:
+            self._pilots[craft].switch_off()
             self._motions[craft] = (motion, self._cycle)
             self._follow_motions()
 
@@ -245,6 +255,13 @@ class Flight:
             self._follow_motions()
         if self._grasps:
             self._try_grasps()
+
+
+def _frequencies(world: World, count: int) -> list[float]:
+    modes = natural_modes(world) if count else []
+    if len(modes) < count:
+        raise InputError(f"scenario.log_modes: the model has only {len(modes)} elastic modes.")
+    return [mode.frequency for mode in modes[:count]]
 
 
 def _check_numbers(values: Sequence[float], count: int, name: str) -> None:

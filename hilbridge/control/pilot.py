@@ -7,7 +7,7 @@ from math import degrees, hypot
 from hilbridge.config import craft_actions as actions
 from hilbridge.config.spacecraft import Spacecraft
 from hilbridge.control import thrust
-from hilbridge.control.attitude import AttitudeController, Detumbler
+from hilbridge.control.attitude import AttitudeController, RateController
 from hilbridge.control.pid import limited
 from hilbridge.control.position import PositionController
 from hilbridge.control.stack import Stack
@@ -45,7 +45,7 @@ class Pilot:
         self.max_force = config.max_force or GENTLE * craft.mass
         own_moment = max(craft.inertia().principal()[0])
         self.max_torque = config.max_torque or GENTLE_TURN * own_moment
-        self._attitude: AttitudeController | Detumbler | None = None
+        self._attitude: AttitudeController | RateController | None = None
         self._position: PositionController | None = None
         self._thrust: Iterator[Wrench] | None = None
         self._outside: Wrench | None = None
@@ -102,9 +102,9 @@ class Pilot:
             case actions.AttitudeHold():
                 gains = config.attitude_gains
                 self._attitude = AttitudeController(action, stack, gains, self.max_torque)
-            case actions.Detumble():
-                limit = action.max_torque or self.max_torque
-                self._attitude = Detumbler(stack, config.attitude_gains, limit)
+            case actions.Detumble() | actions.Spin():
+                gains = config.attitude_gains
+                self._attitude = RateController(action, stack, gains, self.max_torque)
             case actions.AttitudeOff():
                 self._attitude = None
             case actions.PositionHold():
@@ -136,6 +136,10 @@ class Pilot:
             self._active = True
             wrench = (limited(wrench[0], self.max_force)[0], wrench[1])
         self._outside = wrench
+
+    def switch_off(self) -> None:
+        """End attitude control, position control and thrust."""
+        self._attitude = self._position = self._thrust = None
 
     def tune(self) -> None:
         """Adapt to a grasp or a release."""

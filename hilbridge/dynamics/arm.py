@@ -35,7 +35,9 @@ class Arm:
         self._positions, self._speeds = items(self.qpos), items(self.dofs)
         self._geared, self._bends = bool(layout.gears), bool(layout.hinges)
         self._gear_positions = items([document.qpos[joint] for joint in layout.gears])
-        self._gear_speeds = items([document.dof[joint] for joint in layout.gears])
+        self.gear_dofs = [document.dof[joint] for joint in layout.gears]
+        self.hinge_dofs = [document.dof[joint] for joint in layout.hinges]
+        self._gear_speeds = items(self.gear_dofs)
         self._motors, self._brakes = [], []
         for joint in joints:
             name, effort = document.joint(joint), joint.max_effort
@@ -77,6 +79,7 @@ class Arm:
             *each("dq", "rad/s", "m/s", "Joint speed"),
             *each("ddq", "rad/s^2", "m/s^2", "Joint acceleration"),
             *each("torque", "Nm", "N", "Of the joint's motor, or of its brake when locked"),
+            Signal(f"{self.name}.torque_max", "Nm", "The largest of those, without its sign"),
             *vector(f"{self.name}.tip", "m", "The tip in the scenario frame"),
             *vector(
                 f"{self.name}.reaction_torque",
@@ -186,13 +189,14 @@ class Arm:
 
     def values(self) -> list[float]:
         """Return the values of `signals`."""
-        engine = self._engine
+        engine, torques = self._engine, self.torques
         x, y, z = self._load.tolist()
         values = [
             *self._positions(engine.qpos),
             *self._speeds(engine.qvel),
             *self._speeds(engine.qacc),
-            *self.torques,
+            *torques,
+            max(map(abs, torques)),
             *self.tip.position,
             -x,
             -y,

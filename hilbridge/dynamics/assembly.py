@@ -141,18 +141,18 @@ class Assembly:
                 link.in_parent = compose(link.in_parent, joint.motion(joint.rest))
 
     def _add_appendages(self, name: str, craft: Spacecraft) -> None:
-        for kind, items in (("part", craft.part), ("array", craft.array)):
-            for index, item in enumerate(items):
-                key = f"scenario.{name}.{kind}[{index + 1}]"
-                if kind == "part":
-                    root, tip = make_part(craft.part[index], key)
-                else:
-                    root, tip = make_array(craft.array[index])
-                self.find(name, item.parent, f"{key}.parent").attach(root)
-                links = root.links()
-                self.named[name] |= {link.name: link for link in links}
-                joints = [joint for link in links for joint in link.joints]
-                self.appendages.append(AppendageLayout(item.name, name, joints, tip))
+        for number, part in enumerate(craft.part, 1):
+            key = f"scenario.{name}.part[{number}]"
+            self._append(name, self.find(name, part.parent, f"{key}.parent"), *make_part(part, key))
+        for number, array in enumerate(craft.array, 1):
+            key = f"scenario.{name}.array[{number}].parent"
+            self._append(name, self.find(name, array.parent, key), *make_array(array))
+
+    def _append(self, craft: str, parent: Link, root: Link, tip: Link) -> None:
+        links = parent.attach(root).links()
+        self.named[craft] |= {link.name: link for link in links}
+        joints = [joint for link in links for joint in link.joints]
+        self.appendages.append(AppendageLayout(root.name, craft, joints, tip))
 
 
 def _bus(name: str, craft: Spacecraft) -> Link:

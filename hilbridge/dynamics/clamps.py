@@ -5,6 +5,8 @@ mating point. It pulls along that axis at that point on both bodies, so momentum
 exactly, and it acts within the integrator's steps.
 """
 
+from math import hypot
+
 from hilbridge.config.couplings import Clamp as ClampConfig
 from hilbridge.dynamics.craft import Craft
 from hilbridge.dynamics.engine import Engine, view
@@ -46,13 +48,15 @@ class Clamp:
             numbers.append(
                 document.add("actuator", "general", gear=ZERO + axis, biastype="affine", **sites)
             )
-        self._springs = slice(numbers[0], numbers[-1] + 1)
+        self.springs = slice(numbers[0], numbers[-1] + 1)
         self._stiffness = config.stiffness + config.angular_stiffness
         self._lifts_off = config.damping[0] if config.push_only else 0.0
         self.signals = [
             Signal(f"{self.name}.closed", "", "1 while the clamp is closed"),
             *vector(f"{self.name}.force", "N", "Of the clamp on the target, in the clamp's axes"),
             *vector(f"{self.name}.torque", "Nm", "Of the clamp on the target, about the clamp"),
+            Signal(f"{self.name}.force_norm", "N", "The length of the force"),
+            Signal(f"{self.name}.torque_norm", "Nm", "The length of the torque"),
             *vector(f"{self.name}.deflection", "m", "Of the target; +x is away from the chaser"),
             *vector(f"{self.name}.rotation", "rad", "Of the target about the clamp's axes"),
         ]
@@ -60,9 +64,9 @@ class Clamp:
     def bind(self, engine: Engine, frame: Frame) -> None:
         """Connect to the compiled model."""
         self._engine = engine
-        self._lengths = engine.data.actuator_length[self._springs]
-        self._loads = engine.data.actuator_force[self._springs]
-        self._bias = engine.model.actuator_biasprm[self._springs]
+        self._lengths = engine.data.actuator_length[self.springs]
+        self._loads = engine.data.actuator_force[self.springs]
+        self._bias = engine.model.actuator_biasprm[self.springs]
         self._first_bias = view(self._bias[0])
 
     def switch(self, closed: bool) -> None:
@@ -105,5 +109,6 @@ class Clamp:
     def values(self) -> list[float]:
         """Return the values of `signals`."""
         if not self.closed:
-            return [0.0] * 13
-        return [1.0, *self._loads.tolist(), *self._deflections()]
+            return [0.0] * len(self.signals)
+        loads = self._loads.tolist()
+        return [1.0, *loads, hypot(*loads[:3]), hypot(*loads[3:]), *self._deflections()]

@@ -132,7 +132,9 @@ class Engine:
 
         A review keeps RK4 unless it has become twice too slow.
         """
-        stiffness, damping = self.springs()
+        stiffness, damping = self.actuator_springs()
+        stiffness += np.diag(self.model.jnt_stiffness[self.model.dof_jntid])
+        damping += np.diag(self.model.dof_damping)
         self.fastest = 0.0
         if stiffness.any() or damping.any():
             whiten = np.linalg.inv(np.linalg.cholesky(self.mass_matrix()))
@@ -156,8 +158,8 @@ class Engine:
         self._stale |= (implicit, substeps) != (self.implicit, self.substeps)
         self.implicit, self.substeps = implicit, substeps
 
-    def springs(self) -> tuple[Array, Array]:
-        """Return the stiffness and damping matrices of the joints, servos and clamps."""
+    def actuator_springs(self, which: slice = slice(None)) -> tuple[Array, Array]:
+        """Return the stiffness and damping matrices of servos and clamps."""
         model, data = self.model, self.data
         moments = np.zeros((model.nu, self.size))
         mujoco.mju_sparse2dense(
@@ -167,9 +169,8 @@ class Engine:
             data.moment_rowadr,
             data.moment_colind,
         )
-        bias = model.actuator_biasprm
-        stiffness = np.diag(model.jnt_stiffness[model.dof_jntid]) - moments.T * bias[:, 1] @ moments
-        return stiffness, np.diag(model.dof_damping) - moments.T * bias[:, 2] @ moments
+        moments, bias = moments[which], model.actuator_biasprm[which]
+        return -moments.T * bias[:, 1] @ moments, -moments.T * bias[:, 2] @ moments
 
     def mass_matrix(self) -> Array:
         """Return the joint-space inertia."""

@@ -1,4 +1,4 @@
-"""An arm's hand: rigid or hinged grips on the target's fixtures, and the loads in them."""
+"""An arm's hand: fixed, hinged or ball grips on the target's fixtures, and the loads in them."""
 
 from math import degrees, dist, hypot, radians, sin
 
@@ -37,6 +37,7 @@ from hilbridge.signals import Signal, vector
 
 LEVER = 0.5
 """From a hinged grip's centre to each of the two ball joints that make it, and to its stop, m."""
+_EQUALITIES = {"fixed": ["weld"], "hinge": ["connect", "connect"], "ball": ["connect"]}
 
 
 class Handle:
@@ -63,12 +64,11 @@ class Grip:
         self._stops: dict[Handle, tuple[int, str, str]] = {}
         for handle in handles:
             bodies = {"body1": f"b{arm.tip.body}", "body2": f"b{handle.frame.body}"}
-            tags = ["weld"] if handle.config.grip == "fixed" else ["connect", "connect"]
             self._equalities[handle] = [
                 document.add(
                     "equality", tag, active="false", anchor=ZERO, **bodies, **document.stiff
                 )
-                for tag in tags
+                for tag in _EQUALITIES[handle.config.grip]
             ]
             if handle.config.stops_deg:
                 ends = (document.site(tip, (X, NO_ROTATION)), document.site(handle.link))
@@ -79,6 +79,8 @@ class Grip:
             Signal(f"{name}.closed", "", "1 while the arm holds the target"),
             *vector(f"{name}.force", "N", "Of the hand on the target, in the tip's axes"),
             *vector(f"{name}.torque", "Nm", "Of the hand on the target, about the tip, its axes"),
+            Signal(f"{name}.force_norm", "N", "The length of the force"),
+            Signal(f"{name}.torque_norm", "Nm", "The length of the torque"),
             Signal(f"{name}.gap", "m", "How far the closed grip has opened: a numerical error"),
             Signal(
                 f"{name}.angle_deg", "deg", "Of the target about a hinged grip, since the grasp"
@@ -126,7 +128,8 @@ class Grip:
             engine.model.eq_data[numbers[0]] = [*self._grasped_at, *in_hand, *self._grasped_turn, 1]
         else:
             axis = rotate(other[1], handle.axis_in_body)
-            for number, side in zip(numbers, (LEVER, -LEVER), strict=True):
+            sides = (LEVER, -LEVER) if handle.config.grip == "hinge" else (0.0,)
+            for number, side in zip(numbers, sides, strict=True):
                 ball = add_scaled(point, axis, side)
                 anchors = transform_back(hand, ball) + transform_back(other, ball)
                 engine.model.eq_data[number, :6] = anchors
@@ -176,6 +179,8 @@ class Grip:
         """Return the load on the hand, about the tip, in the engine's axes."""
         engine = self._engine
         first = engine.rows[self._equalities[handle][0]]
+        if handle.config.grip == "ball":
+            return (vec3(engine.data.efc_force[first : first + 3].tolist()), ZERO)
         a, b, c, d, e, f = engine.data.efc_force[first : first + 6].tolist()
         if handle.config.grip == "fixed":
             # A weld's last rows are the vector part of a quaternion: half angles, in body 2.
@@ -195,7 +200,7 @@ class Grip:
         """Return the values of `signals`."""
         handle = self.held
         if handle is None:
-            return [*(0.0,) * 9, self._impulse, self._loss]
+            return [*(0.0,) * 11, self._impulse, self._loss]
         hand, other = self._bodies(handle)
         force, torque = self._load(handle, other)
         point, turn = self.arm.tip.in_engine
@@ -207,6 +212,8 @@ class Grip:
             1.0,
             *scale(rotate_back(turn, force), -1.0),
             *scale(rotate_back(turn, torque), -1.0),
+            norm(force),
+            norm(torque),
             dist(point, transform(other, self._grasped_at)),
             angle,
             self._impulse,

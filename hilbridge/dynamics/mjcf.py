@@ -140,7 +140,7 @@ class Document:
         _element(self._sections[section], tag, **attributes)
         return len(self._sections[section]) - 1
 
-    def line(self, start: str, end: str, **attributes: Value) -> int:
+    def line(self, start: str, end: str, /, **attributes: Value) -> int:
         """Add a tendon between two sites. Its name is `t` and the number returned."""
         tendons = self._sections["tendon"]
         tendon = _element(tendons, "spatial", name=f"t{len(tendons)}", **attributes)

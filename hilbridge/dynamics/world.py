@@ -65,9 +65,12 @@ class World:
         document = self._describe(scenario)
         self.engine = engine = Engine(document.xml(), period, scenario.solver)
         arms, grips = self.arms.values(), self.grips.values()
-        parts = (*self.crafts.values(), *arms, *self.appendages, *grips, *self.clamps.values())
-        for part in (*parts, *(handle.frame for handle in self.handles.values())):
+        parts: list[Craft | Arm | Appendage | Grip | Clamp] = [self.chaser, self.target, *arms]
+        parts += [*self.appendages, *grips, *self.clamps.values()]
+        for part in parts:
             part.bind(engine, self.frame)
+        for handle in self.handles.values():
+            handle.frame.bind(engine, self.frame)
         self._frames: dict[str, Craft | BodyFrame] = {
             **self.crafts,
             **{f"{arm.name}.tip": arm.tip for arm in arms},
