@@ -13,7 +13,7 @@ Friction = Annotated[float, Field(strict=True, ge=0, le=2)]
 
 
 class Plane(Model):
-    """A flat plate on the target. It has no edge."""
+    """A flat plate on the target, which reaches 3 m from its point."""
 
     point: Vector
     """A point of the surface, m, in the target's frame."""

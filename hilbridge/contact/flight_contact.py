@@ -1,5 +1,6 @@
 """The contact as it would be in orbit: a spring and a dashpot that never pull."""
 
+import cmath
 from math import atan2, exp, inf, log, pi, sqrt
 from typing import NamedTuple
 
@@ -75,6 +76,14 @@ class Spring(NamedTuple):
         return Bounce(
             exp(-2.0 * ratio * turn), peak * mass * frequency * speed, 2.0 * turn / frequency
         )
+
+    def force_history(self, mass: float, speed: float, times: list[float]) -> list[float]:
+        """Return the force, N, of that impact at some times within it, s."""
+        decay = self.damping / (2.0 * mass)
+        spread = cmath.sqrt(decay * decay - self.stiffness / mass) or 1e-6 * decay
+        slow, fast = spread - decay, -spread - decay
+        pushes = [fast**2 * cmath.exp(fast * t) - slow**2 * cmath.exp(slow * t) for t in times]
+        return [max(0.0, (mass * speed * push / (2.0 * spread)).real) for push in pushes]
 
     def half_period(self, mobility: float) -> float:
         """Return how long an undamped impact lasts, s."""

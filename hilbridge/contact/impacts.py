@@ -4,6 +4,7 @@ from typing import Any
 
 from hilbridge.contact.flight_contact import Spring
 
+_CURVE_STEPS = 32
 _SLOWEST = 1e-5
 """A contact that begins more slowly than this is no impact, m/s."""
 
@@ -46,6 +47,8 @@ class Impact:
             reference: The contact that was to be rendered.
         """
         ideal = reference.bounce(self.mass, self.speed_in)
+        times = [ideal.duration * i / _CURVE_STEPS for i in range(_CURVE_STEPS + 1)]
+        forces = reference.force_history(self.mass, self.speed_in, times)
         text = (
             f"Impact {number} at {1000.0 * self.speed_in:.3g} mm/s: restitution "
             f"{self.restitution:.4f} (delay-free {ideal.restitution:.4f}), peak "
@@ -63,7 +66,7 @@ class Impact:
             "energy": energy,
             "effective_mass": self.mass,
             "valid": not self.flaw,
-            "flaw": self.flaw,
+            "reason": f"During this impact {self.flaw}." if self.flaw else "",
             "reference": {
                 "duration": ideal.duration,
                 "speed_in": self.speed_in,
@@ -71,5 +74,6 @@ class Impact:
                 "restitution": ideal.restitution,
                 "peak_force": ideal.peak_force,
                 "energy": 0.5 * self.mass * self.speed_in**2 * (ideal.restitution**2 - 1.0),
+                "curve": [list(point) for point in zip(times, forces, strict=True)],
             },
         }

@@ -10,7 +10,7 @@ from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
 from hilbridge.contact.load_cell import LoadCell
 from hilbridge.contact.sensor import Conditioner
-from hilbridge.contact.surfaces import surface_of
+from hilbridge.contact.surfaces import FromTheFront, surface_of
 from hilbridge.geometry import (
     ZERO,
     Matrix,
@@ -55,7 +55,7 @@ class LabView:
 
     def __init__(self, contact: Contact, facility: Facility, cell: LoadCell, period: float) -> None:
         self._cell = cell
-        self._surface = surface_of(contact)
+        self._surface = FromTheFront(surface_of(contact))
         self._scale = facility.length_scale
         self._probe = scale(contact.probe, facility.length_scale)
         self._main_index, self.sensor = next(iter(cell.sensors.items()))

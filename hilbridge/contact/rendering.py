@@ -183,7 +183,7 @@ class ContactLoop:
         energy.balance(0.0 if sensed is None else sensed.stored)
         tripped = energy.share > self._tolerance
         if tripped and going_on:
-            impact.flaw = impact.flaw or "the energy observer stopped it"
+            impact.flaw = impact.flaw or "the energy observer stopped the run"
         if tripped or not (going_on or (self._pushed and wrench is NO_WRENCH)):
             self._finish(impact)
         if tripped:

@@ -41,7 +41,8 @@ def checked_contact(scenario: Scenario, facility: Facility | None, world: World)
         raise InputError(
             "scenario.contact.allow_unstable: this is for emulated facilities only. Remove it."
         )
-    depth = SimView(contact, world).depth
+    sim = SimView(contact, world)
+    depth, _ = sim.surface.penetration(sim.point)
     if depth > _DEEPEST_START:
         raise InputError(
             f"scenario.contact.probe: the probe starts {1000.0 * depth:.4g} mm inside the target's "

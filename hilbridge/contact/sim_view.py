@@ -1,7 +1,7 @@
 """The contact as the simulation has it, and the way a wrench gets back into the simulation."""
 
 from hilbridge.config.contact import Contact
-from hilbridge.contact.surfaces import surface_of
+from hilbridge.contact.surfaces import FromTheFront, surface_of
 from hilbridge.dynamics.world import World
 from hilbridge.geometry import (
     IDENTITY,
@@ -33,6 +33,7 @@ class SimView:
         self.carrier = "chaser" if contact.arm is None else f"{contact.arm}.tip"
         """The frame that carries the probe."""
         self.surface = surface_of(contact)
+        self._front = FromTheFront(self.surface)
         self.point = self.normal = self.velocity = self.probe_in_scenario = ZERO
         self.depth = 0.0
         self.rate = 0.0
@@ -50,7 +51,7 @@ class SimView:
         self._target_pose = target = self._world.pose("target")
         self.probe_in_scenario = transform(carrier, self._probe)
         self.point = transform_back(target, self.probe_in_scenario)
-        self.depth, self.normal = self.surface.penetration(self.point)
+        self.depth, self.normal = self._front.penetration(self.point)
 
     def measure_speed(self) -> None:
         """Find the probe's velocity over the target."""

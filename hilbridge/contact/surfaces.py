@@ -8,6 +8,10 @@ from hilbridge.geometry import Vec3, add_scaled, cross, dot, norm, scale, sub, u
 
 LIP = 0.05
 """Width of the flat ring around a cone's opening, m."""
+PLATE_RADIUS = 3.0
+"""A plate ends this far from its point, m, so that the chaser can fly around the target."""
+_DEEPEST_ENTRY = 0.02
+"""A probe that turns up deeper than this has come from the side or from behind, m."""
 
 
 class Surface(Protocol):
@@ -21,16 +25,19 @@ class Surface(Protocol):
 
 
 class Plate:
-    """A half space."""
+    """A flat disc."""
 
     def __init__(self, plane: Plane) -> None:
         self._point = plane.point
         self._normal = unit(plane.normal)
-        self._height = dot(self._point, self._normal)
 
     def penetration(self, point: Vec3) -> tuple[float, Vec3]:
         """Return the depth in the material, m (negative: the gap), and the outward normal."""
-        return self._height - dot(point, self._normal), self._normal
+        offset = sub(point, self._point)
+        height = dot(offset, self._normal)
+        if dot(offset, offset) - height * height > PLATE_RADIUS**2:
+            return -abs(height) - 1.0, self._normal
+        return -height, self._normal
 
     def samples(self) -> list[tuple[Vec3, Vec3]]:
         """Return the plate's own point."""
@@ -55,7 +62,7 @@ class Funnel:
         radius = norm(radial)
         outwards = scale(radial, 1.0 / radius) if radius > 1e-12 else self._across
         if radius > self._opening + LIP:
-            return self._opening + LIP - radius, outwards
+            return -abs(self._depth - height) - radius + self._opening, outwards
         if height * self._cos + radius * self._sin < 0.0:
             distance = norm(offset)
             return distance, scale(offset, -1.0 / distance)
@@ -79,6 +86,22 @@ class Funnel:
 
     def _wall_normal(self, outwards: Vec3) -> Vec3:
         return add_scaled(scale(self._axis, self._sin), outwards, -self._cos)
+
+
+class FromTheFront:
+    """Follows one probe over a surface, and lets it touch only if it has come from the front."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface = surface
+        self._inside = self._behind = False
+
+    def penetration(self, point: Vec3) -> tuple[float, Vec3]:
+        """Return the depth in the material, m (negative: the gap), and the outward normal."""
+        depth, normal = self._surface.penetration(point)
+        if not self._inside:
+            self._behind = depth > _DEEPEST_ENTRY
+        self._inside = depth > 0.0
+        return -depth - 1.0 if self._behind else depth, normal
 
 
 def perpendicular(direction: Vec3) -> Vec3:
