@@ -102,7 +102,7 @@ class Table:
         index = self._index(names)
         factor = self._factor(self.columns[index], quantity, default_unit) if quantity else 1.0
         numbers = [self._number(cell, row, index) for row, cell in enumerate(self._cells[index])]
-        return np.array(numbers) * factor
+        return np.array(numbers, dtype=np.float64) * factor
 
     def _matching(self, names: tuple[str, ...]) -> list[int]:
         keys = {_key(name) for name in names}

@@ -63,7 +63,8 @@ class _Axis:
 
     def __call__(self, value: Rows | float) -> Rows:
         first, last = self._pixels
-        return first + (np.asarray(value) - self._low) / (self._high - self._low) * (last - first)
+        share = (np.asarray(value) - self._low) / (self._high - self._low)
+        return np.asarray(first + share * (last - first))
 
 
 def _range(arrays: list[Rows], padding: float) -> tuple[float, float]:

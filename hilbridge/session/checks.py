@@ -10,7 +10,7 @@ from hilbridge.session.codec import Rows
 from hilbridge.signals import Event, Signal, State
 
 
-class _Statistic:
+class Statistic:
     """One statistic of one signal, gathered block by block. A NaN that enters it stays."""
 
     def __init__(self, stat: str) -> None:
@@ -19,6 +19,7 @@ class _Statistic:
         self.samples = 0
 
     def add(self, values: Rows) -> None:
+        """Take in the next values, of which there is at least one."""
         first = self.samples == 0
         self.samples += len(values)
         with np.errstate(all="ignore"):
@@ -36,6 +37,7 @@ class _Statistic:
 
     @property
     def value(self) -> float:
+        """The statistic so far; NaN without a sample."""
         if self._stat not in ("mean", "rms") or not self.samples:
             return self._value
         mean = self._value / self.samples
@@ -46,7 +48,7 @@ class _Step:
     def __init__(self, number: int, step: dict[str, Any]) -> None:
         self.number = number
         self.step = step
-        self.checks = [(c, _Statistic(c.get("stat", "final"))) for c in step.get("checks", ())]
+        self.checks = [(c, Statistic(c.get("stat", "final"))) for c in step.get("checks", ())]
         self.start: float | None = None
         self.end: float | None = None
         self.outcome: str | None = None
@@ -133,7 +135,7 @@ class Judge:
             "checks": checks,
         }
 
-    def _check(self, check: dict[str, Any], statistic: _Statistic) -> dict[str, Any]:
+    def _check(self, check: dict[str, Any], statistic: Statistic) -> dict[str, Any]:
         low, high, value = check.get("min"), check.get("max"), statistic.value
         margins = [] if low is None else [value - low]
         margins += [] if high is None else [high - value]

@@ -122,6 +122,11 @@ class RowCodec:
         return row
 
 
+def canonical(rows: Rows) -> Rows:
+    """Return a copy with one bit pattern for every NaN, as the log gives them back."""
+    return np.ascontiguousarray(np.where(np.isnan(rows), np.nan, rows), dtype="<f8")
+
+
 def _numbers(fields: NDArray[np.uint8]) -> Rows:
     return np.array(orjson.loads(b"[" + fields.tobytes()[:-1] + b"]"), dtype=np.float64)
 

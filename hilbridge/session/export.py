@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import orjson
@@ -167,7 +167,7 @@ def _matlab_names(names: list[str]) -> list[str]:
     return list(taken)[1:]
 
 
-def _write_mat(file: BinaryIO, session: Session, names: list[str], columns: _Columns) -> None:
+def _write_mat(file: Any, session: Session, names: list[str], columns: _Columns) -> None:
     """Write a level 5 MAT file. SciPy starts the file, and appends one variable per call."""
     from scipy.io import savemat
 

@@ -50,8 +50,8 @@ def _of_the_checks(protocol: dict[str, Any]) -> Iterator[Finding]:
                 yield "SEVERE", f"Step {step['number']}: {check_failure(check)}"
     for impact in protocol["impacts"]:
         if not impact.get("valid", True):
-            reason = impact.get("reason") or "The loop stalled during the contact."
-            yield "SEVERE", f"Impact {impact['number']} is invalid. {reason}"
+            flaw = impact.get("flaw") or "the loop stalled"
+            yield "SEVERE", f"Impact {impact['number']} is invalid: {flaw}."
 
 
 def _of_the_events(protocol: dict[str, Any], events: list[Event]) -> Iterator[Finding]:

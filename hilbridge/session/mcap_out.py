@@ -33,7 +33,7 @@ def _packed(items: Iterable[records.McapRecord]) -> bytes:
     builder = RecordBuilder()
     for item in items:
         item.write(builder)
-    return bytes(builder.end())
+    return bytes(builder.end())  # type: ignore[no-untyped-call]
 
 
 class McapOut:

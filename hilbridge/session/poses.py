@@ -65,7 +65,7 @@ class PoseTopics:
             return []
         chosen = slice(-first % self._every, None, self._every)
         poses = rows[chosen][:, self._columns].reshape(-1, len(self._frames), 7)
-        valid = np.isfinite(poses).all(axis=2).tolist()
+        valid: Any = np.isfinite(poses).all(axis=2).tolist()
         found: list[Message] = []
         for time, frames, finite in zip(times[chosen], poses.tolist(), valid, strict=True):
             stamp = {"sec": time // 10**9, "nsec": time % 10**9}

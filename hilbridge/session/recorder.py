@@ -1,5 +1,6 @@
 """Writes the log of one session."""
 
+import hashlib
 import json
 import platform
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ import numpy as np
 from hilbridge import __version__
 from hilbridge.errors import InputError
 from hilbridge.session import layout
-from hilbridge.session.codec import RowCodec, Rows
+from hilbridge.session.codec import RowCodec, Rows, canonical
 from hilbridge.session.mcap_out import McapOut, Message
 from hilbridge.session.poses import PoseTopics
 from hilbridge.signals import Event, Signal
@@ -74,6 +75,7 @@ class Recorder:
         names = [signal.name for signal in signals]
         self._cycle_column = names.index("loop.cycle") if "loop.cycle" in names else None
         self._first_cycle = 0
+        self._values = hashlib.sha256()
         self._failed = self._closed = False
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -135,7 +137,7 @@ class Recorder:
 
     def _seal(self, entries: dict[str, Any]) -> None:
         seal = {"end": _now(), "rows": self._written - self._lost, "rows_lost": self._lost}
-        seal |= {**entries, "sha256": self._out.sha256}
+        seal |= {**entries, "values_sha256": self._values.hexdigest(), "sha256": self._out.sha256}
         self._out.add_metadata(layout.SEAL, {key: _json(value) for key, value in seal.items()})
         self._out.finish()
         if not self._virtual:
@@ -161,6 +163,7 @@ class Recorder:
             self._lost += len(rows)
             raise
         self._events.clear()
+        self._values.update(canonical(rows).data)
 
     def _time(self, row: int) -> int:
         return self._start_ns + row * self._period_ns

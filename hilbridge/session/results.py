@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from hilbridge import __version__
+from hilbridge.session.checks import Judge
 from hilbridge.session.findings import find_errors
 from hilbridge.session.reader import Session
 from hilbridge.session.survey import Survey
 from hilbridge.session.wording import check_failure
+from hilbridge.signals import Event
 
 PROTOCOL_FORMAT = 1
 NO_END = "The log ends before the session did, as after a crash or a power cut."
+WHAT_IF = "WHAT IF: computed from the readings of another session, and not a test"
 ALTERED = "The log does not match its seal: it was changed after it was recorded."
 
 
@@ -26,7 +29,7 @@ def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
         "format": PROTOCOL_FORMAT,
         "verdict": "aborted" if log["defects"] else judge.verdict,
         "outcome": judge.outcome,
-        "cause": _cause(survey, steps) or " ".join(log["defects"]),
+        "cause": cause_of(judge, events) or " ".join(log["defects"]),
         "id": plan.get("id", ""),
         "title": plan.get("title", ""),
         "description": plan.get("description", ""),
@@ -35,7 +38,7 @@ def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
         "duration": max(survey.plan_rows - 1, 0) * session.period,
         "virtual": session.virtual,
         "emulated": bool(facility and facility["emulated"]),
-        "label": _label(facility, session.virtual),
+        "label": WHAT_IF if "what_if" in session.head else _label(facility, session.virtual),
         "steps": steps,
         "impacts": [{"number": n, **impact} for n, impact in enumerate(survey.impacts, 1)],
         "timing": survey.timing.summary(events),
@@ -52,21 +55,21 @@ def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
     }
     errors = find_errors(protocol, events)
     protocol |= {"errors": errors, "error_class": errors[0]["class"] if errors else None}
-    return dict(_finite(protocol))
+    return dict(finite(protocol))
 
 
-def _cause(survey: Survey, steps: list[dict[str, Any]]) -> str:
-    judge = survey.judge
+def cause_of(judge: Judge, events: Sequence[Event]) -> str:
+    """Return why a session did not pass; nothing if it did."""
     if judge.end is None:
         return NO_END
     if judge.end.text and judge.verdict != "pass":
         return judge.end.text
     if judge.outcome != "completed":
-        timeouts = [e.text for e in survey.session.events if e.data.get("outcome") == "timeout"]
+        timeouts = [e.text for e in events if e.data.get("outcome") == "timeout"]
         return next(filter(None, timeouts), "The session was ended early.")
     failures = [
         f"Step {step['number']}: {check_failure(check)}"
-        for step in steps
+        for step in judge.steps
         for check in step["checks"]
         if not check["passed"]
     ]
@@ -142,9 +145,10 @@ def _last(session: Session, kind: str) -> dict[str, Any] | None:
     return {**events[-1].data, "text": events[-1].text} if events else None
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
+    """Return plain data in which NaN and the infinities, which JSON lacks, are None."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

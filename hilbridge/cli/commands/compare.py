@@ -1,15 +1,13 @@
 """`hilbridge compare`."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from hilbridge.cli.listing import print_table
 from hilbridge.cli.options import JsonOption
-
-_MOST_LINES = 20
 
 
 def command(
@@ -36,7 +34,6 @@ def command(
     from hilbridge.session.comparison import compare
     from hilbridge.session.plotting import default_signals, plot, require_image_name
     from hilbridge.session.reader import open_session, split_names
-    from hilbridge.session.wording import printable
 
     a, b = open_session(first), open_session(second)
     out = out or b.path.parent / "compare.png"
@@ -49,15 +46,17 @@ def command(
         print(json.dumps(result | {"plot": str(out)}))
         return
     print(f"A: {first} ({result['verdicts'][0]})\nB: {second} ({result['verdicts'][1]})")
-    print(printable("\n".join(_lines(result, shown))))
+    _print_differences(result, shown)
     print(f"\nWrote {out}")
 
 
-def _lines(result: dict[str, Any], shown: list[str]) -> Iterator[str]:
+def _print_differences(result: dict[str, Any], shown: list[str]) -> None:
     from hilbridge.session.wording import number, setting
 
     changes = [[c["key"], *(setting(v)[:40] for v in c["values"])] for c in result["plan"]]
-    yield from _table(["Plan key", "A", "B"], changes) if changes else ["\nThe plans are the same."]
+    print_table(["Plan key", "A", "B"], changes)
+    if not changes:
+        print("\nThe plans are the same.")
     checks = [
         [f"step {check['step']}: {check['stat']} of {check['signal']}"]
         + [
@@ -67,25 +66,13 @@ def _lines(result: dict[str, Any], shown: list[str]) -> Iterator[str]:
         + [check["unit"]]
         for check in result["checks"]
     ]
-    yield from _table(["Check", "A", "B", "Unit"], checks)
+    print_table(["Check", "A", "B", "Unit"], checks)
     differing = [signal for signal in result["signals"] if signal["max"] != 0]
     rows = [
         [s["name"], number(s["max"]), number(s["at"], 7), number(s["rms"]), s["unit"]]
         for s in differing
         if s["name"] in shown
     ]
-    yield from _table(["Signal", "Largest difference", "at t [s]", "RMS", "Unit"], rows)
+    print_table(["Signal", "Largest difference", "at t [s]", "RMS", "Unit"], rows)
     total, cycles = len(result["signals"]), result["rows"]
-    yield f"\n{len(differing)} of {total} signals differ, over the {cycles} cycles in common."
-
-
-def _table(titles: list[str], rows: list[list[str]]) -> Iterator[str]:
-    if not rows:
-        return
-    lines = [titles, *rows[:_MOST_LINES]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    yield ""
-    for line in lines:
-        yield "  ".join(c.ljust(width) for c, width in zip(line, widths, strict=True)).rstrip()
-    if len(rows) > _MOST_LINES:
-        yield f"... and {len(rows) - _MOST_LINES} more; --json lists all."
+    print(f"\n{len(differing)} of {total} signals differ, over the {cycles} cycles in common.")
