@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hilbridge.config import arm_actions, craft_actions
+from hilbridge.config import arm_actions, craft_actions, playback
 
 Action = Annotated[
     craft_actions.AttitudeHold
@@ -18,6 +18,7 @@ Action = Annotated[
     | craft_actions.Thrust
     | craft_actions.Burn
     | craft_actions.ThrustOff
+    | playback.Play
     | arm_actions.MoveJoints
     | arm_actions.MoveTip
     | arm_actions.HoldJoints

@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from hilbridge.config.actions import Action
 from hilbridge.config.base import Model, NonNegative, Number
 from hilbridge.config.controller import Controller
 from hilbridge.config.facility import Facility
 from hilbridge.config.places import Places
+from hilbridge.config.playback import REMAINING, playing_time
 from hilbridge.config.scenario import Scenario
 
 LONGEST_STEP = 7 * 24 * 3600
@@ -64,7 +65,7 @@ class Step(Model):
     description: str = ""
     """Shown in the protocol."""
     duration: Seconds | None = None
-    """Seconds, rounded to whole cycles. Give either this or `until`."""
+    """Seconds, rounded to whole cycles. Give this or `until`, unless the step plays a file."""
     until: Until | None = None
     timeout: Seconds | None = None
     """Seconds after which a step that waits on `until` fails and ends the plan."""
@@ -76,6 +77,8 @@ class Step(Model):
     def _has_one_end(self) -> Self:
         limits = [self.duration, self.timeout, self.until and self.until.timeout]
         given = sum(limit is not None for limit in limits)
+        if playing_time(self.actions) is not None and self.until is None and not given:
+            return self
         if self.until is None and (self.duration is None or given > 1):
             raise ValueError("give either 'duration', or 'until' with a 'timeout'")
         if self.until is not None and given != 1:
@@ -114,6 +117,19 @@ class Plan(Model):
     step: tuple[Step, ...] = Field(min_length=1, max_length=10_000)
 
     _places: Places = PrivateAttr(default_factory=Places)
+
+    @field_validator("step")
+    @classmethod
+    def _files_end_their_steps(cls, steps: tuple[Step, ...]) -> tuple[Step, ...]:
+        ended = list(steps)
+        for index, step in enumerate(steps):
+            if not step.longest:
+                timeout = (playing_time(step.actions, first_step=not index) or 0.0) + 0.1
+                if timeout > LONGEST_STEP:
+                    raise ValueError(f"step {index + 1} plays for over a week; set its 'stop'")
+                end = {"until": Until(signal=REMAINING, max=0.0), "timeout": timeout}
+                ended[index] = step.model_copy(update=end)
+        return tuple(ended)
 
     @property
     def places(self) -> Places:

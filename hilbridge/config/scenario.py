@@ -8,6 +8,7 @@ from hilbridge.config.arms import Arm
 from hilbridge.config.base import Craft, Model
 from hilbridge.config.contact import Contact
 from hilbridge.config.couplings import Clamp, Fixture
+from hilbridge.config.servo_robots import ServoRobot
 from hilbridge.config.spacecraft import Spacecraft
 from hilbridge.errors import suggest
 
@@ -51,6 +52,7 @@ class Scenario(Model):
     arm: tuple[Arm, ...] = Field(default=(), max_length=16)
     fixture: tuple[Fixture, ...] = Field(default=(), max_length=32)
     clamp: tuple[Clamp, ...] = Field(default=(), max_length=16)
+    servo_robot: tuple[ServoRobot, ...] = Field(default=(), max_length=16)
     contact: Contact | None = None
     solver: Solver = Solver()
     log_modes: Annotated[int, Field(strict=True, ge=0, le=100)] = 0
@@ -58,13 +60,13 @@ class Scenario(Model):
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
-        names = [item.name for item in (*self.arm, *self.clamp)]
+        names = [item.name for item in (*self.arm, *self.clamp, *self.servo_robot)]
         for craft in (self.chaser, self.target):
             names += [item.name for item in (*craft.part, *craft.array)]
         for name in names:
             if name in _RESERVED or names.count(name) > 1:
                 raise ValueError(
-                    f"the name '{name}' is taken; each arm, clamp, part and array needs its own"
+                    f"the name '{name}' is taken; each arm, clamp, part and robot needs its own"
                 )
         fixtures = [fixture.name for fixture in self.fixture]
         for name in fixtures:

@@ -25,18 +25,26 @@ def at_rest(value: Numbers) -> Point:
 
 
 class Spline:
-    """The cubic spline through a track, in the plan's time: zero at `start`, sped up by `speed`."""
+    """The cubic spline through a track, in the plan's time: zero at `start`, sped up by `speed`.
+
+    Attributes:
+        roughest: The sample with the largest acceleration, that acceleration, and whether the
+            acceleration jumps about as noise makes it.
+    """
 
     def __init__(self, track: Track, start: float, speed: float, smoothing: float) -> None:
         from scipy.interpolate import CubicSpline
 
         self.track = track
-        self.times = (track.times - start) / speed
+        times = (track.times - start) / speed
         values = smoothed(track.times, track.values, smoothing) if smoothing else track.values
-        spline = CubicSpline(self.times, values)
-        self.accelerations: Array = spline(self.times, 2)
+        spline = CubicSpline(times, values)
+        accelerations = spline(times, 2)
+        sizes, jumps = np.linalg.norm(accelerations, axis=1), np.diff(accelerations, axis=0)
+        noisy = len(times) > 20 and np.mean(jumps**2) > 1.5 * np.mean(accelerations**2)
+        self.roughest = (int(sizes.argmax()), float(sizes.max()), bool(noisy))
         self._pieces = np.ascontiguousarray(spline.c.transpose(1, 2, 0))
-        self._knots: list[float] = self.times[:-1].tolist()
+        self._knots: list[float] = times[:-1].tolist()
         self._index = -1
         self._piece: list[list[float]] = []
 

@@ -7,12 +7,15 @@ from typing import TypeVar
 from hilbridge.config import arm_actions
 from hilbridge.config.actions import Action
 from hilbridge.config.craft_actions import CraftAction
+from hilbridge.config.playback import Play
 from hilbridge.config.scenario import Scenario
 from hilbridge.control.alignment import Alignment
 from hilbridge.control.arm_control import ArmControl
 from hilbridge.control.computed_torque import ComputedTorque
 from hilbridge.control.joint_moves import Reference
 from hilbridge.control.pilot import Pilot
+from hilbridge.control.playback import Playback
+from hilbridge.control.servo_robots import ServoLoop
 from hilbridge.dynamics.grips import Handle
 from hilbridge.dynamics.modes import natural_modes
 from hilbridge.dynamics.world import World
@@ -65,6 +68,8 @@ class Flight:
         self._computed_torque: ComputedTorque | None = None
         self._settle()
         self._frequencies = _frequencies(world, scenario.log_modes)
+        self._playback = Playback(scenario, world, self.prescribe, emit)
+        self._robots = [ServoLoop(r, n, world) for n, r in enumerate(scenario.servo_robot, 1)]
         modes = range(1, scenario.log_modes + 1)
         self.signals = [
             *world.signals,
@@ -72,6 +77,8 @@ class Flight:
             Signal("relative.distance", "m", "Between the two buses' frames"),
             Signal("relative.speed", "m/s", "Of one bus's frame relative to the other's"),
             *group("mode", modes, "Hz", "Natural frequency at the start, with motors locked"),
+            *self._playback.signals,
+            *(signal for robot in self._robots for signal in robot.signals),
         ]
 
     def values(self) -> list[float]:
@@ -82,6 +89,9 @@ class Flight:
         chaser, target = self.world.chaser, self.world.target
         values += (dist(chaser.pose[0], target.pose[0]), dist(chaser.velocity, target.velocity))
         values += self._frequencies
+        values += self._playback.values()
+        for robot in self._robots:
+            values += robot.values()
         return values
 
     def validate(self, action: Action) -> None:
@@ -92,6 +102,8 @@ class Flight:
         elif isinstance(action, arm_actions.ArmAction):
             _pick(self._arms, action.arm, "arm").validate(action)
         match action:
+            case Play():
+                self._playback.validate(action)
             case arm_actions.Grasp():
                 _pick(world.handles, action.fixture, "fixture")
             case arm_actions.MoveTip(fixture=str(name)):
@@ -116,7 +128,9 @@ class Flight:
             self._motions.pop(action.craft, None)
             self._pilots[action.craft].apply(action)
             return
-        if isinstance(action, arm_actions.ArmAction):
+        if isinstance(action, Play):
+            self._playback.apply(action)
+        elif isinstance(action, arm_actions.ArmAction):
             self._apply_to_arm(_pick(self._arms, action.arm, "arm"), action)
         elif isinstance(action, arm_actions.SwitchClamp):
             _pick(self.world.clamps, action.clamp, "clamp").switch(action.do == "close-clamp")
@@ -253,6 +267,8 @@ class Flight:
         self._cycle += 1
         if self._motions:
             self._follow_motions()
+        for robot in self._robots:
+            robot.advance()
         if self._grasps:
             self._try_grasps()
 

@@ -6,6 +6,7 @@ from hilbridge.config.plan import Plan
 from hilbridge.config.scenario import Scenario
 from hilbridge.contact.rendering import ContactLoop
 from hilbridge.control.flight import Flight
+from hilbridge.control.playback import starting_scenario
 from hilbridge.errors import InputError
 from hilbridge.facility.mapping import Mapping
 from hilbridge.geometry import extrapolate
@@ -21,7 +22,7 @@ class PlanProgram:
 
     def __init__(self, plan: Plan, context: Context) -> None:
         facility, period, cell, emit = context
-        scenario = plan.scenario
+        scenario = starting_scenario(plan.scenario, plan.step[0].actions)
         self._plots = plan.plots
         self._period = period
         self.scenario: Scenario | None = scenario

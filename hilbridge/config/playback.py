@@ -1,0 +1,156 @@
+"""The action that makes a spacecraft follow a file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hilbridge.config.base import Attachment, Craft, Model, Number
+from hilbridge.config.ccsds import kind_of
+from hilbridge.config.trajectory import CCSDS_LVLH_IN_SCENARIO, SECONDS, Track, parse_epoch
+from hilbridge.config.trajectory_ccsds import Reference, read_ccsds_track
+from hilbridge.config.trajectory_table import read_table_tracks
+from hilbridge.errors import InputError
+
+REMAINING = "playback.remaining"
+"""The signal that a step without an end of its own waits for."""
+LONGEST_LEAD_IN = 120.0
+"""The most that a lead-in takes, s, unless the action says how long."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What an action's files hold, in the scenario frame and on one clock."""
+
+    tracks: dict[str, Track]
+    """`position`, `attitude` or both."""
+    start: float
+    stop: float
+    """The part to play, in the tracks' time."""
+
+
+class Play(Model):
+    """Make a spacecraft follow a trajectory file. Its step then needs no `duration`."""
+
+    do: Literal["play"]
+    craft: Craft = "chaser"
+    """The spacecraft."""
+    file: Attachment
+    """A CSV of time and pose, a CCSDS OEM (position) or a CCSDS AEM (attitude)."""
+    attitude: Attachment | None = None
+    """A second file for the attitude, if `file` has the position: an AEM or a CSV."""
+    reference: Attachment | None = None
+    """For files in an inertial frame: the OEM of the orbit that the scenario frame rides on."""
+    axes: Literal["scenario", "ccsds-lvlh"] | None = None
+    """The axes of a file that does not settle them. `ccsds-lvlh` is x along track and z down."""
+    follow: Literal["pose", "position", "attitude"] | None = None
+    """What to take from the files; the rest is held still. Default: all that they have."""
+    start: Number | str | None = None
+    """Where to begin: seconds as the file counts them, or a date and time in quotes."""
+    stop: Number | str | None = None
+    """Where to end, written like `start`."""
+    speed: Annotated[float, Field(strict=True, ge=1e-3, le=1e3)] = 1.0
+    """Seconds of the file per second of the plan."""
+    smoothing: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0
+    """For rounded or noisy data: wiggles faster than 1/smoothing rad/s are taken out; seconds."""
+    max_gap: Annotated[float, Field(strict=True, gt=0, le=1e9)] | None = None
+    """The longest time between rows, s. Default: five times that of the rows nearby."""
+    lead_in: Annotated[float, Field(strict=True, ge=0.1, le=3600)] | None = None
+    """After step 1: seconds to reach the first pose and velocity. Default: a gentle move."""
+    then: Literal["stop", "coast"] = "stop"
+    """After the last row: brake gently and stay, or fly on freely."""
+
+    @model_validator(mode="after")
+    def _can_be_played(self) -> Self:
+        try:
+            self.recording  # noqa: B018
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+    @cached_property
+    def recording(self) -> Recording:
+        """The files' samples."""
+        if self.attitude is None:
+            tracks = self._read(self.file, self.follow)
+        else:
+            tracks = self._read(self.file, "position") | self._read(self.attitude, "attitude")
+            tracks = {self.follow: tracks[self.follow]} if self.follow in tracks else tracks
+        first, *others = tracks.values()
+        if others and others[0].clock != first.clock:
+            raise InputError(
+                f"'file' counts time in {first.clock}, and 'attitude' in {others[0].clock}. "
+                "Export both with the same time system."
+            )
+        tracks = {part: track.counted_from(first.epoch) for part, track in tracks.items()}
+        earliest = max(float(track.times[0]) for track in tracks.values())
+        latest = min(float(track.times[-1]) for track in tracks.values())
+        if not earliest < latest:
+            raise InputError("'file' and 'attitude' have no time in common. Check their dates.")
+        start = _time("start", self.start, first, earliest, latest)
+        stop = _time("stop", self.stop, first, earliest, latest)
+        if not start < stop:
+            raise InputError("'start' has to come before 'stop' and the end of the file.")
+        return Recording(tracks, start, stop)
+
+    @property
+    def length(self) -> float:
+        """How long the playing takes, s, without any lead-in."""
+        return (self.recording.stop - self.recording.start) / self.speed
+
+    def _read(self, file: Attachment, follow: str | None) -> dict[str, Track]:
+        kind = kind_of(file.text, file.name)
+        if kind is None:
+            if self.reference is not None:
+                cure = "Give its poses in the scenario frame, and leave 'reference' out."
+                raise InputError(f"{file.name}: a table does not name its frame. {cure}")
+            tracks = read_table_tracks(file.text, file.name, self.craft, follow, self.max_gap)
+            if self.axes == "ccsds-lvlh":
+                return {key: one.turned(CCSDS_LVLH_IN_SCENARIO) for key, one in tracks.items()}
+            return tracks
+        part = "position" if kind == "OEM" else "attitude"
+        if follow not in (None, part):
+            cure = "Name an OEM as 'file' and an AEM as 'attitude'."
+            raise InputError(f"{file.name}: an {kind} has only the {part}. {cure}")
+        orbit = self.reference
+        reference = Reference(orbit.text, orbit.name, self.max_gap) if orbit else None
+        return {part: read_ccsds_track(file.text, file.name, reference, self.axes, self.max_gap)}
+
+
+def _time(key: str, given: float | str | None, track: Track, first: float, last: float) -> float:
+    if given is None:
+        return first if key == "start" else last
+    if isinstance(given, str):
+        if track.clock == SECONDS:
+            raise InputError(f"'{key}': the file counts in seconds. Give a number, without quotes.")
+        given = (parse_epoch(given, f"'{key}'") - track.epoch) * 1e-9
+    if not first - 1e-6 <= given <= last + 1e-6:
+        span = f"{first:.12g} to {last:.12g} s"
+        raise InputError(f"'{key}' is at {given:.12g} s, outside the file's {span}.")
+    return given
+
+
+def playing_time(actions: Iterable[object], first_step: bool = False) -> float | None:
+    """Return the most that a step's `play` actions can take, s; None if it has none.
+
+    Raises:
+        ValueError: They play one spacecraft twice, or dated files that would be out of step.
+    """
+    plays = [action for action in actions if isinstance(action, Play)]
+    if not plays:
+        return None
+    if len({play.craft for play in plays}) < len(plays):
+        raise ValueError("a spacecraft plays one 'file' in a step; add a second as its 'attitude'")
+    one, other = (next(iter(play.recording.tracks.values())) for play in (plays[0], plays[-1]))
+    if SECONDS not in (one.clock, other.clock):
+        apart = (one.epoch - other.epoch) * 1e-9
+        apart += plays[0].recording.start - plays[-1].recording.start
+        if one.clock != other.clock or abs(apart) > 1e-3 or plays[0].speed != plays[-1].speed:
+            raise ValueError(
+                "the two spacecraft's files would be out of step; "
+                "give both the same time system, 'speed' and 'start' date"
+            )
+    lead_in = 0.0 if first_step else max(play.lead_in or LONGEST_LEAD_IN for play in plays)
+    return lead_in + max(play.length for play in plays)

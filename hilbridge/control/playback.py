@@ -1,0 +1,251 @@
+"""Makes spacecraft follow trajectory files: onto the path, along it, and off it again."""
+
+from collections.abc import Callable, Iterable, Sequence
+from math import degrees, dist, hypot, radians, sqrt
+from operator import add, mul, sub
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hilbridge import geometry as g
+from hilbridge.config.playback import LONGEST_LEAD_IN, REMAINING, Play, Recording
+from hilbridge.config.scenario import Scenario
+from hilbridge.control.curves import Point, Quintic, Spline, at_rest
+from hilbridge.dynamics.frames import Circular
+from hilbridge.dynamics.world import World
+from hilbridge.errors import InputError
+from hilbridge.geometry import Pose, Twist
+from hilbridge.signals import Emit, Signal
+
+Motion = Callable[[float], tuple[Pose, Twist] | None]
+
+
+class Pace(NamedTuple):
+    """What is gentle for one part of the pose. A quaternion moves by half the angle."""
+
+    speed: float
+    acceleration: float
+    unit: str
+    to_unit: float
+
+
+_PACES = {
+    "position": Pace(0.2, 0.1, "m", 1.0),
+    "attitude": Pace(radians(5.0) / 2, radians(5.0) / 2, "deg", degrees(2.0)),
+}
+_FADE = 1.0
+"""Seconds in which a small mismatch at the start dies away, in place of a lead-in."""
+_SMALL = 0.05
+"""A mismatch is small if it is this share of what the gentle pace covers in that time."""
+_FITTED: WeakKeyDictionary[Recording, dict[str, Spline]] = WeakKeyDictionary()
+
+
+def _splines(play: Play) -> dict[str, Spline]:
+    recording = play.recording
+    if recording not in _FITTED:
+        _FITTED[recording] = {
+            part: Spline(track, recording.start, play.speed, play.smoothing)
+            for part, track in recording.tracks.items()
+        }
+    return _FITTED[recording]
+
+
+def _points(pose: Pose, twist: Twist) -> dict[str, Point]:
+    turning = [0.5 * part for part in g.quat_mul((0.0, *twist[1]), pose[1])]
+    return {
+        "position": Point(pose[0], twist[0], g.ZERO),
+        "attitude": Point(pose[1], turning, [0.0] * 4),
+    }
+
+
+def _state(position: Point, attitude: Point) -> tuple[Pose, Twist]:
+    """Return pose and twist. The quaternion's curve need not have length 1."""
+    (w, x, y, z), (dw, dx, dy, dz), _ = attitude
+    k = 1.0 / hypot(w, x, y, z)
+    turn = (w * k, x * k, y * k, z * k)
+    _, a, b, c = g.quat_mul((dw, dx, dy, dz), g.quat_inverse(turn))
+    return (g.vec3(position.value), turn), (g.vec3(position.rate), g.scale((a, b, c), 2.0 * k))
+
+
+def _combined(operation: Callable[[float, float], float], one: Point, other: Point) -> Point:
+    return Point(*(list(map(operation, a, b)) for a, b in zip(one, other, strict=True)))
+
+
+def _braking(start: Point, pace: Pace) -> Quintic:
+    duration = max(1.5 * hypot(*start.rate) / pace.acceleration, 0.5)
+    rest = [p + 0.5 * v * duration for p, v in zip(start.value, start.rate, strict=True)]
+    return Quintic(start, at_rest(rest), duration)
+
+
+class Channel:
+    """The position or the attitude of one spacecraft. Time is zero at the file's start."""
+
+    def __init__(self, now: Point, spline: Spline | None, length: float, pace: Pace) -> None:
+        self._spline, self._length, self._pace = spline, length, pace
+        self._now = self._first = now
+        if spline is None:
+            self._after = _braking(now, pace)
+            return
+        self._first = spline.at(0.0)
+        self._after = _braking(spline.at(length), pace)
+        if len(now.value) == 4 and sum(map(mul, now.value, self._first.value)) < 0.0:
+            self._now = _combined(sub, at_rest([0.0] * 4), now)
+
+    def needs(self) -> float:
+        """Return the seconds of a gentle lead-in; zero if the spacecraft is on the path."""
+        now, first, pace = self._now, self._first, self._pace
+        way, small = dist(now.value, first.value), _SMALL * pace.acceleration * _FADE
+        if way <= small * _FADE and dist(now.rate, first.rate) <= small:
+            return 0.0
+        speeds = hypot(*now.rate) + hypot(*first.rate)
+        # A quintic's peaks are 1.9 way/T, and 5.8 way/T^2 plus 4 times the end speeds over T.
+        half = 2.0 * speeds / pace.acceleration
+        by_acceleration = half + sqrt(half * half + 5.8 * way / pace.acceleration)
+        return min(max(1.9 * way / pace.speed, by_acceleration, _FADE), LONGEST_LEAD_IN)
+
+    def begin(self, lead_in: float) -> None:
+        """Plan the way onto the path."""
+        self._lead_in = lead_in
+        if lead_in:
+            self._before = Quintic(self._now, self._first, lead_in)
+        else:
+            mismatch = _combined(sub, self._now, self._first)._replace(
+                acceleration=[0.0] * len(self._now.value)
+            )
+            self._before = Quintic(mismatch, at_rest(mismatch.acceleration), _FADE)
+
+    def at(self, t: float) -> Point:
+        """Return the point at a time from minus the lead-in on."""
+        if self._spline is None:
+            return self._after.at(t + self._lead_in)
+        if t < 0.0:
+            return self._before.at(t + self._lead_in)
+        point = self._spline.at(t) if t <= self._length else self._after.at(t - self._length)
+        if t < _FADE and not self._lead_in:
+            return _combined(add, point, self._before.at(t))
+        return point
+
+
+class Follower:
+    """One spacecraft's motion under one `play` action."""
+
+    def __init__(self, play: Play, pose: Pose, twist: Twist) -> None:
+        self.play, self.length = play, play.length
+        self._coasts = play.then == "coast"
+        splines = _splines(play)
+        self.channels = [
+            Channel(now, splines.get(part), self.length, _PACES[part])
+            for part, now in _points(pose, twist).items()
+        ]
+        self.lead_in = self.elapsed = 0.0
+        self._ended = False
+
+    def begin(self, lead_in: float) -> None:
+        """Plan the way onto the path."""
+        self.lead_in = lead_in
+        for channel in self.channels:
+            channel.begin(lead_in)
+
+    def motion(self, elapsed: float) -> tuple[Pose, Twist] | None:
+        """Return the state `elapsed` seconds after the action began; None once it coasts."""
+        if self._ended:
+            return None
+        self.elapsed, t = elapsed, elapsed - self.lead_in
+        self._ended = self._coasts and t >= self.length - 1e-9
+        position, attitude = self.channels
+        return _state(position.at(t), attitude.at(t))
+
+
+class Playback:
+    """Carries out the `play` actions of a run."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        prescribe: Callable[[str, Motion], None],
+        emit: Emit,
+    ) -> None:
+        self._origin = scenario.orbit.follow if scenario.orbit else None
+        self._world, self._prescribe, self._emit = world, prescribe, emit
+        self._together: list[Follower] = []
+        self._longest: Follower | None = None
+        self._start = self._speed = 0.0
+        self.signals = [
+            Signal("playback.time", "s", "Where the trajectory file is, as it counts time"),
+            Signal(REMAINING, "s", "Until the file's end, with any lead-in; 0 if none is playing"),
+        ]
+
+    def validate(self, play: Play) -> None:
+        """Fit the curves, so that the cycle need not, and refuse what cannot be played."""
+        if play.craft == self._origin and "position" in play.recording.tracks:
+            raise InputError(
+                f"craft: the {play.craft} is the origin, by scenario.orbit.follow, so it has no "
+                'position to play. Set follow = "attitude".'
+            )
+        _splines(play)
+
+    def apply(self, play: Play) -> None:
+        """Start playing. Files that start in one cycle share a lead-in, and so stay in step."""
+        follower = Follower(play, self._world.pose(play.craft), self._world.twist(play.craft))
+        self._together = [*(other for other in self._together if not other.elapsed), follower]
+        lead_in = max(channel.needs() for each in self._together for channel in each.channels)
+        if lead_in:
+            lead_in = max(each.play.lead_in or 0.0 for each in self._together) or lead_in
+            lead_in = round(lead_in / self._world.period) * self._world.period
+        for each in self._together:
+            each.begin(lead_in)
+        self._longest = longest = max(self._together, key=lambda each: each.length)
+        self._start, self._speed = longest.play.recording.start, longest.play.speed
+        self._prescribe(play.craft, follower.motion)
+        after = f" after a lead-in of {lead_in:.1f} s" if lead_in else ""
+        text = f"The {play.craft} plays {play.file.name} for {play.length:.6g} s{after}."
+        self._emit("playback", text, {"craft": play.craft, "lead_in": lead_in})
+        for part, spline in _splines(play).items():
+            if warning := _roughness(spline, _PACES[part]):
+                self._emit("warning", warning, {})
+
+    def values(self) -> list[float]:
+        """Return the values of `signals`."""
+        follower = self._longest
+        if follower is None:
+            return [0.0, 0.0]
+        t = min(follower.elapsed - follower.lead_in, follower.length)
+        left = follower.length - t
+        return [self._start + self._speed * t, left if left > 1e-9 else 0.0]
+
+
+def _roughness(spline: Spline, pace: Pace) -> str:
+    """Return a warning if the acceleration is large and jumps from sample to sample."""
+    index, peak, rough = spline.roughest
+    if not rough or peak < 2.0 * pace.acceleration:
+        return ""
+    advice = 10.0 * float(np.diff(spline.track.times[max(index - 1, 0) : index + 2]).mean())
+    return (
+        f"{spline.track.where(index)}: the samples are rounded or noisy, which makes the "
+        f"acceleration jump by up to {peak * pace.to_unit:.3g} {pace.unit}/s². "
+        f"Write more decimals, or try smoothing = {advice:.1g}."
+    )
+
+
+def starting_scenario(scenario: Scenario, first_actions: Iterable[object]) -> Scenario:
+    """Return the scenario in which each spacecraft that step 1 plays starts on its trajectory."""
+    changes: dict[str, object] = {}
+    for play in (action for action in first_actions if isinstance(action, Play)):
+        craft = scenario.chaser if play.craft == "chaser" else scenario.target
+        points = _points((g.vec3(craft.position), g.NO_ROTATION), (g.ZERO, g.ZERO))
+        points |= {part: spline.at(0.0) for part, spline in _splines(play).items()}
+        (position, turn), (velocity, spin) = _state(points["position"], points["attitude"])
+        start: dict[str, Sequence[float]] = {}
+        if "position" in play.recording.tracks:
+            start |= {"position": position, "velocity": velocity}
+        if "attitude" in play.recording.tracks:
+            rate = Circular(1000.0 * scenario.orbit.altitude_km).rate if scenario.orbit else 0.0
+            rates = g.rotate_back(turn, g.add(spin, (0.0, 0.0, rate)))
+            start["rpy_deg"] = tuple(map(degrees, g.rpy_from_quat(turn)))
+            start["angular_velocity_deg"] = tuple(map(degrees, rates))
+        changes[play.craft] = craft.model_copy(update=start)
+    if "chaser" in changes:
+        changes["move_as_one"] = False
+    return scenario.model_copy(update=changes) if changes else scenario
