@@ -99,6 +99,7 @@ class Documents:
 
     def _expand(self, value: Any, key: Key, kind: str, depth: int) -> Any:
         if isinstance(value, str):
+            self.places.forget_below(key)
             value = {"extends": value}
         if not isinstance(value, dict) or "extends" not in value:
             return value

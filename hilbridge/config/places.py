@@ -38,9 +38,13 @@ class Places:
 
     def note(self, key: Key, place: str) -> None:
         """Record that `key` and everything below it now come from `place`."""
-        for below in [known for known in self._origins if known[: len(key)] == key]:
-            del self._origins[below]
+        self.forget_below(key)
         self._origins[key] = place
+
+    def forget_below(self, key: Key) -> None:
+        """Drop what is known of the parts of a table that has been replaced."""
+        for below in [known for known in self._origins if known[: len(key)] == key != known]:
+            del self._origins[below]
 
     def note_file(self, prefix: Key, name: str, text: str) -> None:
         """Record the keys of a TOML file, unless a file that extends it has set them already."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from hilbridge.config.plan import Step
 from hilbridge.contact.assessment import assess
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.launch.devices import all_emulated, without_pretend_sensors
@@ -10,6 +11,11 @@ from hilbridge.loop.plan_program import PlanProgram
 from hilbridge.loop.station import Prepared
 from hilbridge.readings import Readings
 from hilbridge.signals import Event
+
+_ONLY_THE_START = (
+    "Preflight has rehearsed only the move to start, as the rest depends on your controller. "
+    "Rehearse that with 'hilbridge check' or --virtual."
+)
 
 
 @dataclass
@@ -32,12 +38,18 @@ class Admission:
         """
         from hilbridge.launch.preflight import preflight  # It builds on `simulate`.
 
-        if self.job.plan is not None:
-            report = preflight(self.job.plan, start=start)
-            if not report.ok:
-                raise SafetyError(f"The plan fails its preflight.\n{report.text}")
-            self.events = [event for event in self.events if event.kind != "preflight"]
-            self.events.append(Event(0, 0.0, "preflight", report.text, report.data))
+        plan = self.job.plan
+        if plan is None:
+            return
+        if plan.controller is not None:
+            # A rehearsal would use up the controller's state, so only its own user may start one.
+            start_only = (Step(name="Start", duration=plan.period),)
+            plan = plan.model_copy(update={"controller": None, "plots": (), "step": start_only})
+        report = preflight(plan, start=start)
+        if not report.ok:
+            raise SafetyError(f"The plan fails its preflight.\n{report.text}")
+        self.events = [event for event in self.events if event.kind != "preflight"]
+        self.events.append(Event(0, 0.0, "preflight", report.text, report.data))
 
 
 def admit(job: Job, virtual: bool, enable_motion: bool) -> Admission:
@@ -64,6 +76,8 @@ def admit(job: Job, virtual: bool, enable_motion: bool) -> Admission:
         admission.events.append(Event(0, 0.0, "stability", stability.text, stability.data))
     if admission.moves_steel:
         admission.rehearse()
+    if admission.moves_steel and job.plan and job.plan.controller:
+        admission.events.append(Event(0, 0.0, "warning", _ONLY_THE_START, {}))
     return admission
 
 

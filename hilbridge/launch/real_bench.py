@@ -1,6 +1,7 @@
 """The loop and each emulator in a process of its own, against the wall clock."""
 
 from contextlib import suppress
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -26,6 +27,7 @@ class RealBench(Bench):
     Args:
         facility: The lab, or None.
         first_job: Built before any robot is answered, which spares the loop doing both at once.
+        shared: If given, no emulator is started: they run elsewhere, and meet in this file.
 
     Raises:
         InputError: A port is taken.
@@ -33,9 +35,12 @@ class RealBench(Bench):
 
     virtual = False
 
-    def __init__(self, facility: Facility | None, first_job: Job | None = None) -> None:
+    def __init__(
+        self, facility: Facility | None, first_job: Job | None = None, shared: Path | None = None
+    ) -> None:
         facility = facility and with_ports(facility, virtual=False)
-        self._emulators = Emulators(facility, sim_robots.device_names(facility) if facility else [])
+        names = sim_robots.device_names(facility) if facility and not shared else []
+        self._emulators = Emulators(facility, names, shared)
         self._board = self._emulators.board
         self._loop = Child("hilbridge.launch.loop_main", "loop process", [self._emulators.lifeline])
         self._own_events: list[Event] = []

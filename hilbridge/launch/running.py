@@ -22,7 +22,7 @@ from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
 from hilbridge.loop.program import Builder
 from hilbridge.readings import CRAFTS, Readings, Status
-from hilbridge.signals import Signal
+from hilbridge.signals import Event, Signal
 
 _POLL_INTERVAL = 0.02
 
@@ -98,7 +98,7 @@ def run_job(
             signals = bench.load(job)
             if admission.moves_steel and job.facility and job.plan:
                 watcher.waiting("Waiting for the robots: start their programs now")
-                start = wait_for_robots(bench, job.facility)
+                start = wait_for_robots(bench, job.facility, admission.events)
                 watcher.waiting("Rehearsing from where the robots stand")
                 admission.rehearse(start)
             recording = Recording(folder, job, signals, virtual)
@@ -117,14 +117,23 @@ def run_job(
         return Result("refused", "Interrupted before anything moved.")
 
 
-def wait_for_robots(bench: Bench, facility: Facility) -> Readings:
+def wait_for_robots(
+    bench: Bench, facility: Facility, events: list[Event] | None = None
+) -> Readings:
     """Return the readings once both robots are ready.
+
+    Args:
+        bench: Where they are to connect.
+        facility: The lab.
+        events: If given, the bench is polled meanwhile, and its events are added here.
 
     Raises:
         SafetyError: They are not, within the facility's `connect_timeout`.
     """
     deadline = monotonic() + facility.connect_timeout
     while True:
+        if events is not None:
+            events += [item for item in bench.poll() if isinstance(item, Event)]
         readings = bench.readings()
         statuses = [robot.status for robot in readings.robots] if readings else [Status.ABSENT] * 2
         late = [pair for pair in zip(CRAFTS, statuses, strict=True) if pair[1] != Status.READY]
@@ -132,7 +141,9 @@ def wait_for_robots(bench: Bench, facility: Facility) -> Readings:
             return readings
         if monotonic() > deadline:
             waited = f"Gave up after {facility.connect_timeout:g} s (facility.connect_timeout)."
-            raise SafetyError(f"The {late[0][0]}'s robot {late[0][1].cause}. {waited}")
+            hints = [event.text for event in events or () if "device" in event.data]
+            cause = f"The {late[0][0]}'s robot {late[0][1].cause}. {waited}"
+            raise SafetyError("\n".join([cause, *hints]))
         sleep(0.05)
 
 
