@@ -2,6 +2,10 @@
 
 Each `inverse` returns the one solution that has the shoulder and elbow of the posture `near`,
 with every angle unwrapped to within half a turn of it. Unreachable poses and NaN give None.
+
+Beside its six angles a solution has three bends, of shoulder, elbow and wrist. Each is a multiple
+of pi where the arm is singular. The shoulder's is the wrist's distance from the singular position
+over axis 1, as a share of the reach.
 """
 
 from math import acos, atan2, cos, hypot, pi, remainder, sin, sqrt, tau
@@ -11,7 +15,10 @@ from hilbridge.geometry import Pose, Quat, Vec3, add_scaled, matrix_from_quat, q
 from hilbridge.readings import Joints
 
 SINGULARITIES = ("shoulder", "elbow", "wrist")
-"""The order of the angles that `bends` returns."""
+"""The order of the bends."""
+
+Solution = tuple[float, ...]
+"""Six angles, then three bends, rad."""
 
 _Z: Vec3 = (0.0, 0.0, 1.0)
 _QUARTER_TURN_ABOUT_X: Quat = (sqrt(0.5), sqrt(0.5), 0.0, 0.0)
@@ -33,6 +40,8 @@ class OpwArm:
         self._crank = atan2(opw.a2, opw.c3)
         self.reach = opw.c2 + hypot(opw.a2, opw.c3)
         """From axis 2 to the wrist when stretched, m."""
+        self.hand = opw.c4
+        """From the wrist to the flange, m."""
 
     def forward(self, angles: Joints) -> Pose:
         """Return the flange in the base frame."""
@@ -45,7 +54,7 @@ class OpwArm:
         turn = quat_mul(quat_mul(_about_z(t1), _about_y(t2 + t3)), wrist)
         return (add_scaled(centre, rotate(turn, _Z), c4), turn)
 
-    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Joints | None:
+    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Solution | None:
         """Return the angles for a flange pose; the wrist flips if that is nearer, unless kept."""
         a1, b, c1, upper, fore, c4 = self._sizes
         n1, n2, n3, n4, n5, n6 = near
@@ -60,7 +69,7 @@ class OpwArm:
         bend = n3 + self._crank
         if a1 + upper * sin(n2) + fore * sin(n2 + bend) < 0.0:
             out = -out
-        t1 = atan2(py, px) - atan2(b, out)
+        t1, shoulder = atan2(py, px) - atan2(b, out), out / self.reach
         out -= a1
         cosine = (out * out + pz * pz - upper * upper - fore * fore) / (2.0 * upper * fore)
         if not -1.0 <= cosine <= 1.0:
@@ -81,23 +90,9 @@ class OpwArm:
         flip = abs(d4) + abs(d6) + abs(t5 - n5) - abs(t5 + n5) > tau - abs(d4) - abs(d6)
         if n5 < 0.0 if keep_wrist else flip:
             d4, t5, d6 = remainder(d4 + pi, tau), -t5, remainder(d6 + pi, tau)
-        return (
-            n1 + remainder(t1 - n1, tau),
-            n2 + remainder(t2 - n2, tau),
-            n3 + remainder(t3 - n3, tau),
-            n4 + d4,
-            t5,
-            n6 + d6,
-        )
-
-    def bends(self, angles: Joints) -> Vec3:
-        """Return three angles, rad, each a multiple of pi where the arm is singular.
-
-        The shoulder's is the wrist's distance from axis 1 as a share of the reach.
-        """
-        a1, _, _, upper, fore, _ = self._sizes
-        t2, bend = angles[1], angles[2] + self._crank
-        return ((a1 + upper * sin(t2) + fore * sin(t2 + bend)) / self.reach, bend, angles[4])
+        t1, t2 = n1 + remainder(t1 - n1, tau), n2 + remainder(t2 - n2, tau)
+        t3 = n3 + remainder(t3 - n3, tau)
+        return (t1, t2, t3, n4 + d4, t5, n6 + d6, shoulder, bend, t5)
 
 
 class UrArm:
@@ -107,6 +102,8 @@ class UrArm:
         self._sizes = (ur.d1, ur.a2, ur.a3, ur.d4, ur.d5, ur.d6)
         self.reach = -ur.a2 - ur.a3
         """From axis 2 to axis 4 when stretched, m."""
+        self.hand = ur.d6
+        """From the wrist to the flange, m."""
 
     def _out(self, angles: Joints) -> float:
         _, a2, a3, _, d5, _ = self._sizes
@@ -124,7 +121,7 @@ class UrArm:
         turn = quat_mul(quat_mul(_about_z(t1), _QUARTER_TURN_ABOUT_X), wrist)
         return (add_scaled(centre, rotate(turn, _Z), d6), turn)
 
-    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Joints | None:
+    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Solution | None:
         """Return the angles for a flange pose, always with the wrist on the side of `near`."""
         d1, a2, a3, d4, d5, d6 = self._sizes
         n1, n2, n3, n4, n5, n6 = near
@@ -135,7 +132,7 @@ class UrArm:
         if not out_squared >= 0.0:
             return None
         out = sqrt(out_squared) if self._out(near) >= 0.0 else -sqrt(out_squared)
-        t1 = atan2(py, px) + atan2(d4, out)
+        t1, shoulder = atan2(py, px) + atan2(d4, out), out / self.reach
         c, s = cos(t1), sin(t1)
         side = 1.0 if sin(n5) >= 0.0 else -1.0
         forward = c * zx + s * zy
@@ -155,8 +152,7 @@ class UrArm:
             n4 + remainder(pitch - t2 - t3 - n4, tau),
             n5 + remainder(t5 - n5, tau),
             n6 + remainder(t6 - n6, tau),
+            shoulder,
+            t3,
+            t5,
         )
-
-    def bends(self, angles: Joints) -> Vec3:
-        """Return three angles, rad, each a multiple of pi where the arm is singular."""
-        return (self._out(angles) / self.reach, angles[2], angles[4])

@@ -1,20 +1,26 @@
 """The gap between the two mock-ups, each a few boxes."""
 
-from math import hypot, inf
+from itertools import product
+from math import inf
+from operator import mul
 
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import (
     IDENTITY,
+    Matrix,
     Pose,
     Vec3,
     compose,
+    cross,
+    dot,
     matrix_from_quat,
     norm,
     relative,
     rotate,
     scale,
     transform_back,
+    unit,
 )
 
 Box = tuple[Pose, Vec3]
@@ -24,39 +30,45 @@ _UNKNOWN_SIZE: Vec3 = (0.1, 0.1, 0.1)
 """Stands for an arm's tip, or a spacecraft of no stated size, in scenario metres."""
 _ROOM_IN_CONTACT = 0.15
 """Left for compression and misalignment when the probe touches, in scenario metres."""
-_NEAR = 0.25
-"""Below this gap, m, it is worth looking between the boxes' edges too."""
+_AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
-def separation(a_in_lab: Pose, half_a: Vec3, b_in_lab: Pose, half_b: Vec3) -> tuple[float, Vec3]:
+def separation(
+    a_in_lab: Pose, half_a: Vec3, b_in_lab: Pose, half_b: Vec3, near: float = inf
+) -> tuple[float, Vec3]:
     """Return a lower bound on the distance of two boxes, and its direction from a to b.
 
     It is the widest gap along a separating axis: exact where a face is nearest, and negative if
-    and only if the boxes overlap.
+    the boxes overlap. The costly axes across two edges are tried only for a gap below `near`, and
+    for boxes that are skew.
     """
     (x, y, z), turn = relative(a_in_lab, b_in_lab)
-    rows = matrix_from_quat(turn)
-    (r11, r12, r13), (r21, r22, r23), (r31, r32, r33) = rows
-    a1, a2, a3 = half_a
-    b1, b2, b3 = half_b
-
-    def gap_along(nx: float, ny: float, nz: float) -> tuple[float, Vec3]:
-        centres = nx * x + ny * y + nz * z
-        reach = a1 * abs(nx) + a2 * abs(ny) + a3 * abs(nz)
-        reach += b1 * abs(nx * r11 + ny * r21 + nz * r31) + b2 * abs(nx * r12 + ny * r22 + nz * r32)
-        reach += b3 * abs(nx * r13 + ny * r23 + nz * r33)
-        return (abs(centres) - reach, (nx, ny, nz) if centres >= 0.0 else (-nx, -ny, -nz))
-
-    columns = ((r11, r21, r31), (r12, r22, r32), (r13, r23, r33))
-    faces = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), *columns)
-    best = max([gap_along(*face) for face in faces])
-    if best[0] < _NEAR:
-        for ex, ey, ez in columns:
-            for nx, ny, nz in ((0.0, -ez, ey), (ez, 0.0, -ex), (-ey, ex, 0.0)):
-                length = hypot(nx, ny, nz)
-                if length > 1e-6:
-                    best = max(best, gap_along(nx / length, ny / length, nz / length))
-    return (best[0], rotate(a_in_lab[1], best[1]))
+    (r11, r12, r13), (r21, r22, r23), (r31, r32, r33) = matrix_from_quat(turn)
+    s11, s12, s13, s21, s22, s23 = abs(r11), abs(r12), abs(r13), abs(r21), abs(r22), abs(r23)
+    s31, s32, s33 = abs(r31), abs(r32), abs(r33)
+    (a1, a2, a3), (b1, b2, b3) = half_a, half_b
+    gaps = [
+        abs(x) - a1 - b1 * s11 - b2 * s12 - b3 * s13,
+        abs(y) - a2 - b1 * s21 - b2 * s22 - b3 * s23,
+        abs(z) - a3 - b1 * s31 - b2 * s32 - b3 * s33,
+        abs(x * r11 + y * r21 + z * r31) - b1 - a1 * s11 - a2 * s21 - a3 * s31,
+        abs(x * r12 + y * r22 + z * r32) - b2 - a1 * s12 - a2 * s22 - a3 * s32,
+        abs(x * r13 + y * r23 + z * r33) - b3 - a1 * s13 - a2 * s23 - a3 * s33,
+    ]
+    axes = [*_AXES, (r11, r21, r31), (r12, r22, r32), (r13, r23, r33)]
+    gap = max(gaps)
+    if gap < near and max(s11, s12, s13) * max(s21, s22, s23) < 0.9999:
+        for edge_a, edge_b in product(_AXES, axes[3:]):
+            across = cross(edge_a, edge_b)
+            if norm(across) > 1e-6:
+                axes.append(axis := unit(across))
+                in_b = [dot(axis, column) for column in axes[3:6]]
+                reach = sum(map(mul, map(abs, (*axis, *in_b)), half_a + half_b))
+                gaps.append(abs(dot(axis, (x, y, z))) - reach)
+        gap = max(gaps)
+    nx, ny, nz = axes[gaps.index(gap)]
+    towards_b = (nx, ny, nz) if nx * x + ny * y + nz * z >= 0.0 else (-nx, -ny, -nz)
+    return (gap, rotate(a_in_lab[1], towards_b))
 
 
 class Clearance:
@@ -90,6 +102,7 @@ class Clearance:
             in_contact += _outside(self._boxes[1], scale(seat or IDENTITY[0], factor))
             wanted = facility.limits.clearance + _ROOM_IN_CONTACT * factor
             self._allowance = max(wanted - in_contact, 0.0)
+        self._near = 3.0 * facility.limits.clearance - self._allowance
 
     def gaps(self, chaser_in_lab: Pose, target_in_lab: Pose) -> list[tuple[float, Vec3]]:
         """Return, for each pair of boxes, the gap, m, and its direction towards the target."""
@@ -98,7 +111,7 @@ class Clearance:
             a_in_lab = chaser_in_lab if a is IDENTITY else compose(chaser_in_lab, a)
             for b, half_b in self._boxes[1]:
                 b_in_lab = target_in_lab if b is IDENTITY else compose(target_in_lab, b)
-                gap, direction = separation(a_in_lab, half_a, b_in_lab, half_b)
+                gap, direction = separation(a_in_lab, half_a, b_in_lab, half_b, self._near)
                 found.append((gap + self._allowance, direction))
         return found
 

@@ -3,12 +3,12 @@
 from math import degrees, dist, hypot, isfinite
 
 from hilbridge.config.facility import Facility
+from hilbridge.facility.arms import Solution
 from hilbridge.facility.envelope import Envelope
 from hilbridge.facility.violation import Violation
 from hilbridge.geometry import Wrench, norm, quat_normalized, rotation_between
 from hilbridge.readings import (
     CRAFTS,
-    Joints,
     Readings,
     RobotReading,
     SensorReading,
@@ -64,7 +64,7 @@ class Devices:
         force, torque = (1.05 * norm(part) + self._touch for part in load)
         self._tolerated = (max(self._limits[0], force), max(self._limits[1], torque))
 
-    def stand(self, envelope: Envelope, reading: RobotReading) -> tuple[Setpoint, Joints]:
+    def stand(self, envelope: Envelope, reading: RobotReading) -> tuple[Setpoint, Solution]:
         """Return where a robot stands, with its joints on the twin.
 
         A protocol without joints reports zeros; the robot is then taken to be near its home.
@@ -90,12 +90,12 @@ class Devices:
                     "same tool and the robot's own base frame on the controller"
                 )
                 raise Violation("twin", problem, cure, craft)
-        joints = envelope.solve(setpoint, near).joints
-        if not envelope.holds(setpoint, joints):
+        angles = envelope.solve(setpoint, near)
+        if not envelope.holds(setpoint, angles):
             problem = f"The {craft}'s robot stands outside the limits of its joints or its rail"
             cure = f"Jog it towards facility.robots.{craft}.home_deg on the pendant"
             raise Violation("joint-limit", problem, cure, craft)
-        return (setpoint, joints)
+        return (setpoint, angles)
 
     def _unfit(self, craft: str, device: str, reading: RobotReading | SensorReading) -> Violation:
         name = f"The {craft}'s {device}"

@@ -1,17 +1,19 @@
 """One robot's limits, each with the room that a stop needs. Every test is written so NaN fails."""
 
+from collections.abc import Sequence
+from itertools import repeat
 from math import degrees, floor, hypot, inf, isfinite, pi, radians
-from operator import mul, sub, truediv
+from operator import add, le, mul, sub, truediv
 from typing import NamedTuple
 
 from hilbridge.config.facility import Robot
 from hilbridge.config.limits import Limits
-from hilbridge.facility.arms import SINGULARITIES
+from hilbridge.facility.arms import SINGULARITIES, Solution
 from hilbridge.facility.kinematics import Kinematics
 from hilbridge.facility.motion import STILL, Rates, bounds_of, velocity
 from hilbridge.facility.violation import Violation
 from hilbridge.geometry import Vec3
-from hilbridge.readings import Joints, Setpoint
+from hilbridge.readings import Setpoint
 
 _CURVATURE = 2.0
 """On a straight path a joint can need twice the travel that its present speed suggests."""
@@ -36,19 +38,17 @@ class Motion(NamedTuple):
     accelerations: Vec3
 
 
-class Posture(NamedTuple):
-    """The joints of a command."""
-
-    joints: Joints
-    bends: Vec3
-    speed_share: float
-    """The largest ratio of a joint's speed to its limit."""
+Posture = tuple[Solution, float]
+"""A command's joints and bends, and the largest ratio of a joint's speed to its limit."""
 
 
 class Envelope:
     """Where and how fast one robot may move, and its last command.
 
     Attributes:
+        motion: The last command.
+        angles: Its joints and bends.
+        speed_share: The largest ratio of one of its joints' speeds to the limit.
         ramp: Time in which the jerk limits allow the full acceleration to build up, s.
     """
 
@@ -66,18 +66,19 @@ class Envelope:
         box = robot.workspace
         self._box = (box.min, box.max) if box else ((-inf,) * 3, (inf,) * 3)
         home = kinematics.mockup_in_lab(kinematics.home, kinematics.home_rail)
-        self.rest_at(Setpoint(home, kinematics.home_rail), kinematics.home)
+        at_home = Setpoint(home, kinematics.home_rail)
+        self.rest_at(at_home, self.solve(at_home, kinematics.home))
 
-    def rest_at(self, setpoint: Setpoint, joints: Joints) -> None:
+    def rest_at(self, setpoint: Setpoint, angles: Solution) -> None:
         """Start from rest. Margins that the robot already stands in shrink to let it leave."""
         self.motion = Motion(setpoint, STILL, STILL, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-        self.posture = Posture(joints, self.kinematics.bends(joints), 0.0)
-        self._below = [pi * floor(bend / pi) for bend in self.posture.bends]
-        self._above = [bend + pi for bend in self._below]
+        self.angles, self.speed_share = angles, 0.0
+        below = [pi * floor(bend / pi) for bend in angles[6:]]
+        above = [bend + pi for bend in below]
         margins = [self._joint_margin] * 6 + [self._bend_margin] * 3 + [self._rail_margin]
-        now = (*joints, *self.posture.bends, setpoint.rail, *setpoint.mockup_in_lab[0])
-        self._lowest = (*self.kinematics.lower, *self._below, self._travel[0], *self._box[0])
-        self._highest = (*self.kinematics.upper, *self._above, self._travel[1], *self._box[1])
+        now = (*angles, setpoint.rail, *setpoint.mockup_in_lab[0])
+        self._lowest = (*self.kinematics.lower, *below, self._travel[0], *self._box[0])
+        self._highest = (*self.kinematics.upper, *above, self._travel[1], *self._box[1])
         rooms = list(zip(self._lowest, self._highest, margins + [0.0] * 3, now, strict=True))
         self._low = [min(low + margin, x - _SLACK) for low, _, margin, x in rooms]
         self._high = [max(high - margin, x + _SLACK) for _, high, margin, x in rooms]
@@ -99,17 +100,18 @@ class Envelope:
         accelerations = (hypot(ax, ay, az), hypot(bx, by, bz), abs(ar))
         return Motion(setpoint, rates, (ax, ay, az, bx, by, bz, ar), speeds, accelerations)
 
-    def solve(self, setpoint: Setpoint, near: Joints, keep_wrist: bool = False) -> Posture:
-        """Return the posture for `setpoint` that continues from `near`."""
+    def solve(
+        self, setpoint: Setpoint, near: Sequence[float], keep_wrist: bool = False
+    ) -> Solution:
+        """Return the joints and bends for `setpoint` that continues from `near`."""
         pose, rail = setpoint
-        joints = self.kinematics.joints_for_mockup(pose, rail, near, keep_wrist)
-        if joints is None:
+        angles = self.kinematics.posture(pose, rail, near, keep_wrist)
+        if angles is None:
             where = ", ".join(f"{value:.2f}" for value in pose[0])
             problem = f"The {self.craft}'s robot cannot reach [{where}] m in the lab"
             cure = f"{_SHORTEN}, or start the spacecraft closer together"
             raise Violation("reach", problem, cure, self.craft)
-        speed_share = max(map(mul, map(abs, map(sub, joints, near)), self._per_step))
-        return Posture(joints, self.kinematics.bends(joints), speed_share)
+        return angles
 
     def check_rates(self, sizes: Vec3, what: str) -> None:
         """Refuse a `speed` or an `acceleration` of translation, rotation and rail."""
@@ -134,20 +136,22 @@ class Envelope:
             fade: How long a stop would take to ramp the accelerations to zero, s.
             horizon: A stop travels no further than the present velocity does in this time, s.
         """
-        (v, w, r), (dv, dw, dr) = motion.speeds, motion.accelerations
+        setpoint, (vx, vy, vz, _, _, _, vr), (ax, ay, az, _, _, _, ar), speeds, gains = motion
         half = 0.5 * fade
-        self.check_rates((v + dv * half, w + dw * half, r + dr * half), "speed")
-        last = self.posture
-        posture = self.solve(motion.setpoint, last.joints)
-        rise = max(posture.speed_share - last.speed_share, 0.0) / self._period
-        if not posture.speed_share + rise * (fade + self.ramp) <= _JOINT_SPEED_SHARE:
-            raise self._too_fast(posture)
-        k = _CURVATURE * horizon / self._period
-        angles = zip(posture.joints + posture.bends, last.joints + last.bends, strict=True)
-        ahead = [angle + (angle - before) * k for angle, before in angles]
-        ((x, y, z), _), rail = motion.setpoint
-        vx, vy, vz, _, _, _, vr = motion.velocity
-        ax, ay, az, _, _, _, ar = motion.acceleration
+        peaks = (
+            speeds[0] + gains[0] * half,
+            speeds[1] + gains[1] * half,
+            speeds[2] + gains[2] * half,
+        )
+        self.check_rates(peaks, "speed")
+        angles = self.solve(setpoint, self.angles)
+        steps = list(map(sub, angles, self.angles))
+        speed_share = max(map(mul, map(abs, steps), self._per_step))
+        rise = (speed_share - self.speed_share) * (fade + self.ramp) / self._period
+        if not (speed_share <= _JOINT_SPEED_SHARE and speed_share + rise <= _JOINT_SPEED_SHARE):
+            raise self._too_fast(steps)
+        ahead = list(map(add, angles, map(mul, steps, repeat(_CURVATURE * horizon / self._period))))
+        ((x, y, z), _), rail = setpoint
         ahead += (
             rail + (vr + ar * half) * horizon,
             x + (vx + ax * half) * horizon,
@@ -155,39 +159,34 @@ class Envelope:
             z + (vz + az * half) * horizon,
         )
         self.check_place(ahead)
-        return posture
+        return (angles, speed_share)
 
-    def check_place(self, place: list[float]) -> None:
+    def check_place(self, place: Sequence[float]) -> None:
         """Refuse six joints, three bends, the rail and a position, if one is in its margin."""
-        for index, (low, value, high) in enumerate(zip(self._low, place, self._high, strict=True)):
-            if not low <= value <= high:
-                raise self.outside(index, value)
+        if not (all(map(le, self._low, place)) and all(map(le, place, self._high))):
+            inside = [a <= x <= b for a, x, b in zip(self._low, place, self._high, strict=True)]
+            raise self.outside(inside.index(False), place[inside.index(False)])
 
-    def holds(self, setpoint: Setpoint, joints: Joints) -> bool:
+    def holds(self, setpoint: Setpoint, angles: Solution) -> bool:
         """Return whether joints and rail are within their true limits, margins aside."""
-        return self._travel[0] <= setpoint.rail <= self._travel[1] and all(
-            low <= angle <= high
-            for low, angle, high in zip(self._lowest, joints, self._highest, strict=False)
-        )
+        low, high = self._travel
+        within = all(map(le, self.kinematics.lower, angles)) and low <= setpoint.rail <= high
+        return within and all(map(le, angles, self.kinematics.upper))
 
     def follow(self, setpoint: Setpoint) -> bool:
         """Make a step of a stop the command. If it passes a true limit, stand and return False."""
-        try:
-            posture = self.solve(setpoint, self.posture.joints)
-            possible = self.holds(setpoint, posture.joints)
-        except Violation:
-            possible = False
-        if possible:
-            self.motion, self.posture = self.measure(setpoint), posture
-        return possible
+        angles = self.kinematics.posture(*setpoint, self.angles)
+        if angles is None or not self.holds(setpoint, angles):
+            return False
+        self.speed_share = max(map(mul, map(abs, map(sub, angles, self.angles)), self._per_step))
+        self.motion, self.angles = self.measure(setpoint), angles
+        return True
 
     def margins(self) -> tuple[float, float]:
         """Return the angles to the nearest joint limit and to the nearest singularity, rad."""
-        joints, bends, _ = self.posture
-        return (
-            min(*map(sub, joints, self._lowest), *map(sub, self._highest, joints)),
-            min(*map(sub, bends, self._below), *map(sub, self._above, bends)),
-        )
+        above = list(map(sub, self.angles, self._lowest))
+        below = list(map(sub, self._highest, self.angles))
+        return (min(above[:6] + below[:6]), min(above[6:] + below[6:]))
 
     def outside(self, index: int, value: float) -> Violation:
         """Return the violation for one of the values that `check_place` takes."""
@@ -221,12 +220,11 @@ class Envelope:
         )
         return Violation("workspace", problem, _SHORTEN, craft)
 
-    def _too_fast(self, posture: Posture) -> Violation:
-        steps = list(map(abs, map(sub, posture.joints, self.posture.joints)))
-        index = max(range(6), key=lambda i: steps[i] * self._per_step[i])
+    def _too_fast(self, steps: list[float]) -> Violation:
+        index = max(range(6), key=lambda i: abs(steps[i]) * self._per_step[i])
         problem = (
             f"Joint {index + 1} of the {self.craft}'s robot would turn at "
-            f"{degrees(steps[index] / self._period):.0f} deg/s, too near its limit of "
+            f"{degrees(abs(steps[index]) / self._period):.0f} deg/s, too near its limit of "
             f"{degrees(self.kinematics.speeds[index]):.0f} deg/s to stop in time"
         )
         cure = "Slow the motion down, or keep it further from the robot's singularities"

@@ -5,7 +5,7 @@ limit. Otherwise the guard latches the cause and makes that stop, from the last 
 """
 
 from collections.abc import Iterator
-from math import degrees
+from math import degrees, inf
 from operator import truediv
 
 from hilbridge.config.facility import Facility
@@ -85,9 +85,8 @@ class Guard:
         row: list[float] = []
         for envelope, tracking in zip(self.envelopes, self._tracking, strict=True):
             joint, singularity = envelope.margins()
-            row += envelope.posture.joints
-            row += (degrees(joint), degrees(singularity))
-            row += (envelope.posture.speed_share, tracking.share)
+            row += envelope.angles[:6]
+            row += (degrees(joint), degrees(singularity), envelope.speed_share, tracking.share)
         row += (self._gap, float(self.violation is not None))
         return row
 
@@ -155,18 +154,22 @@ class Guard:
         postures = chaser.check(first, fade, horizon), target.check(second, fade, horizon)
         self._gap = self._check_gap(first, second, fade, horizon)
         chaser.motion, target.motion = first, second
-        chaser.posture, target.posture = postures
+        (chaser.angles, chaser.speed_share), (target.angles, target.speed_share) = postures
         self._stop, self.at_rest, self.under_way = None, False, True
         return proposed
 
     def _check_gap(self, chaser: Motion, target: Motion, fade: float, horizon: float) -> float:
-        swing = 0.0
-        for motion, radius in zip((chaser, target), self.clearance.radii, strict=True):
-            gain, turn_gain, _ = motion.accelerations
-            swing += radius * motion.speeds[1] + 0.5 * fade * (gain + radius * turn_gain)
-        vx, vy, vz = map(float.__sub__, chaser.velocity[:3], target.velocity[:3])
-        gaps = self.clearance.gaps(chaser.setpoint.mockup_in_lab, target.setpoint.mockup_in_lab)
-        left = min(gap - horizon * max(swing + dot((vx, vy, vz), way), 0.0) for gap, way in gaps)
+        """Return the gap between the mock-ups, if what a stop would leave of it is enough."""
+        (a, _), va, _, (_, wa, _), (aa, ba, _) = chaser
+        (b, _), vb, _, (_, wb, _), (ab, bb, _) = target
+        ra, rb = self.clearance.radii
+        # How fast a corner can close in by turning, and by the speed that a stop still gains.
+        swing = ra * wa + rb * wb + 0.5 * fade * (aa + ab + ra * ba + rb * bb)
+        vx, vy, vz = va[0] - vb[0], va[1] - vb[1], va[2] - vb[2]
+        smallest = left = inf
+        for gap, (x, y, z) in self.clearance.gaps(a, b):
+            smallest = min(gap, smallest)
+            left = min(gap - horizon * max(swing + vx * x + vy * y + vz * z, 0.0), left)
         if not left >= self._least_gap:
             problem = (
                 f"The mock-ups would collide: their clearance would shrink to {left:.3f} m, and "
@@ -178,7 +181,7 @@ class Guard:
             raise Violation("clearance", problem, cure)
         if left >= self._wanted_gap:
             self._least_gap = self._wanted_gap
-        return min(gaps)[0]
+        return smallest
 
     def _brake(self) -> Setpoints:
         """Take one step of the stop. A step past a joint's or rail's true limit is not taken."""

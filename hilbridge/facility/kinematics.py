@@ -1,16 +1,28 @@
 """Forward and inverse kinematics of a facility's robot, with its rail and its mock-up."""
 
+from collections.abc import Sequence
 from math import radians
 
 from hilbridge.config.facility import Robot
-from hilbridge.facility.arms import OpwArm, UrArm
-from hilbridge.geometry import ZERO, Pose, Vec3, add_scaled, compose, invert, unit
+from hilbridge.facility.arms import OpwArm, Solution, UrArm
+from hilbridge.geometry import (
+    ZERO,
+    Pose,
+    add_scaled,
+    compose,
+    invert,
+    matrix_from_quat,
+    quat_mul,
+    rotate,
+    transform,
+    unit,
+)
 from hilbridge.readings import Joints
 
 
-def as_joints(values: list[float]) -> Joints:
-    """Return six numbers as joint angles."""
-    q1, q2, q3, q4, q5, q6 = values
+def as_joints(values: Sequence[float]) -> Joints:
+    """Return the first six numbers as joint angles."""
+    q1, q2, q3, q4, q5, q6 = values[:6]
     return (q1, q2, q3, q4, q5, q6)
 
 
@@ -23,6 +35,7 @@ class Kinematics:
         lower: Lowest joint angles.
         upper: Highest joint angles.
         speeds: Highest joint speeds, rad/s.
+        wrist_in_mockup: The point on axis 6 that the mock-up swings about when it turns.
         rail_axis: Unit vector of positive travel in the lab frame; zero without a rail.
     """
 
@@ -40,11 +53,13 @@ class Kinematics:
         self._lab_in_base = invert(robot.base.pose)
         self._mockup_in_flange = robot.mount.pose
         self._flange_in_mockup = invert(robot.mount.pose)
+        self._lab_axes = matrix_from_quat(self._lab_in_base[1])
         self.home = as_joints([radians(angle) for angle in robot.home_deg])
         self.home_rail = robot.rail.home if robot.rail else 0.0
         self.lower = as_joints([radians(low) for low, _ in arm.limits_deg])
         self.upper = as_joints([radians(high) for _, high in arm.limits_deg])
         self.speeds = as_joints([radians(speed) for speed in arm.speeds_deg])
+        self.wrist_in_mockup = transform(self._flange_in_mockup, (0.0, 0.0, -self._arm.hand))
         self.rail_axis = unit(robot.rail.axis) if robot.rail else ZERO
 
     def forward(self, joints: Joints) -> Pose:
@@ -59,24 +74,8 @@ class Kinematics:
         Shoulder and elbow keep their sides, and with `keep_wrist` so does the wrist. Each joint is
         unwrapped to within half a turn of `near`. Joint limits are not looked at.
         """
-        angles = self._arm.inverse(flange_in_foot, self._angles(near), keep_wrist)
-        if angles is None:
-            return None
-        t1, t2, t3, t4, t5, t6 = angles
-        s1, s2, s3, s4, s5, s6 = self._signs
-        o1, o2, o3, o4, o5, o6 = self._offsets
-        return (
-            (t1 + o1) * s1,
-            (t2 + o2) * s2,
-            (t3 + o3) * s3,
-            (t4 + o4) * s4,
-            (t5 + o5) * s5,
-            (t6 + o6) * s6,
-        )
-
-    def bends(self, joints: Joints) -> Vec3:
-        """Return the angles of shoulder, elbow and wrist that are singular at multiples of pi."""
-        return self._arm.bends(self._angles(joints))
+        found = self._solve(flange_in_foot, near, keep_wrist)
+        return None if found is None else as_joints(found)
 
     def foot_in_lab(self, rail: float) -> Pose:
         """Return the arm's foot: the base frame, carried along the rail."""
@@ -91,24 +90,41 @@ class Kinematics:
         """Return the mock-up's body frame in the lab frame."""
         return compose(self.flange_in_lab(joints, rail), self._mockup_in_flange)
 
-    def joints_for_flange(
-        self, flange_in_lab: Pose, rail: float, near: Joints, keep_wrist: bool = False
-    ) -> Joints | None:
-        """Return `inverse` of a flange pose that is given in the lab frame."""
-        position, turn = flange_in_lab
-        at_rail_zero = (add_scaled(position, self.rail_axis, -rail), turn)
-        return self.inverse(compose(self._lab_in_base, at_rail_zero), near, keep_wrist)
-
-    def joints_for_mockup(
-        self, mockup_in_lab: Pose, rail: float, near: Joints, keep_wrist: bool = False
-    ) -> Joints | None:
+    def joints_for_mockup(self, mockup_in_lab: Pose, rail: float, near: Joints) -> Joints | None:
         """Return `inverse` of a mock-up's pose."""
-        return self.joints_for_flange(
-            compose(mockup_in_lab, self._flange_in_mockup), rail, near, keep_wrist
-        )
+        found = self.posture(mockup_in_lab, rail, near)
+        return None if found is None else as_joints(found)
 
-    def _angles(self, joints: Joints) -> Joints:
-        q1, q2, q3, q4, q5, q6 = joints
+    def posture(
+        self, mockup_in_lab: Pose, rail: float, near: Sequence[float], keep_wrist: bool = False
+    ) -> Solution | None:
+        """Return the joints for a mock-up's pose, followed by the arm's three bends."""
+        (x, y, z), turn = mockup_in_lab
+        ax, ay, az = self.rail_axis
+        x, y, z = x - ax * rail, y - ay * rail, z - az * rail
+        (ox, oy, oz), lab_turn = self._lab_in_base
+        turn = quat_mul(quat_mul(lab_turn, turn), self._flange_in_mockup[1])
+        dx, dy, dz = rotate(turn, self._mockup_in_flange[0])
+        (a, b, c), (d, e, f), (g, h, i) = self._lab_axes
+        flange = (
+            ox + a * x + b * y + c * z - dx,
+            oy + d * x + e * y + f * z - dy,
+            oz + g * x + h * y + i * z - dz,
+        )
+        return self._solve((flange, turn), near, keep_wrist)
+
+    def _solve(self, flange: Pose, near: Sequence[float], keep_wrist: bool) -> Solution | None:
+        found = self._arm.inverse(flange, self._angles(near), keep_wrist)
+        if found is None:
+            return None
+        t1, t2, t3, t4, t5, t6, shoulder, elbow, wrist = found
+        s1, s2, s3, s4, s5, s6 = self._signs
+        o1, o2, o3, o4, o5, o6 = self._offsets
+        q1, q2, q3 = (t1 + o1) * s1, (t2 + o2) * s2, (t3 + o3) * s3
+        return (q1, q2, q3, (t4 + o4) * s4, (t5 + o5) * s5, (t6 + o6) * s6, shoulder, elbow, wrist)
+
+    def _angles(self, joints: Sequence[float]) -> Joints:
+        q1, q2, q3, q4, q5, q6 = joints[:6]
         s1, s2, s3, s4, s5, s6 = self._signs
         o1, o2, o3, o4, o5, o6 = self._offsets
         return (q1 * s1 - o1, q2 * s2 - o2, q3 * s3 - o3, q4 * s4 - o4, q5 * s5 - o5, q6 * s6 - o6)

@@ -1,11 +1,12 @@
 """From the scenario to the lab. Only the relative pose matters, so the rest is chosen to fit."""
 
 from math import atan2, cos, degrees, hypot, inf, pi, radians, remainder, tanh, tau
-from operator import mul, sub
+from operator import sub
 
 from hilbridge import geometry as g
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
+from hilbridge.facility.arms import Solution
 from hilbridge.facility.kinematics import Kinematics
 from hilbridge.geometry import Pose, Quat, Vec3
 from hilbridge.readings import Setpoint, Setpoints
@@ -57,7 +58,11 @@ class Mapping:
     ) -> None:
         layout = facility.mapping
         self._robots = [Kinematics(robot) for robot in facility.robots.pair]
-        self._homes = [arm.mockup_in_lab(arm.home, arm.home_rail)[0] for arm in self._robots]
+        self._wrists = [arm.wrist_in_mockup for arm in self._robots]
+        self._homes = [
+            g.transform(arm.mockup_in_lab(arm.home, arm.home_rail), arm.wrist_in_mockup)
+            for arm in self._robots
+        ]
         self._home_rails = [arm.home_rail for arm in self._robots]
         self._rail_axes = [arm.rail_axis for arm in self._robots]
         self._apart = g.sub(self._homes[1], self._homes[0])
@@ -99,8 +104,14 @@ class Mapping:
         return self._share(apart, chaser, target)
 
     def _share(self, apart: Vec3, chaser: Quat, target: Quat) -> Setpoints:
-        """Return the setpoints that put the target at `apart` from the chaser."""
-        ex, ey, ez = map(sub, apart, self._apart)
+        """Return the setpoints that put the target at `apart` from the chaser.
+
+        What is shared out is the way of the two wrists from home, since that is what the arms feel.
+        """
+        cx, cy, cz = g.rotate(chaser, self._wrists[0])
+        tx, ty, tz = g.rotate(target, self._wrists[1])
+        (sx, sy, sz), (hx, hy, hz) = apart, self._apart
+        ex, ey, ez = sx + tx - cx - hx, sy + ty - cy - hy, sz + tz - cz - hz
         (ax, ay, az), (bx, by, bz) = self._rail_axes
         first, second = self._parked or (
             -self._rail_share * (ex * ax + ey * ay + ez * az),
@@ -108,14 +119,12 @@ class Mapping:
         )
         x, y, z = self._homes[0]
         k = self._chaser_share
-        x += first * ax - k * (ex + first * ax - second * bx)
-        y += first * ay - k * (ey + first * ay - second * by)
-        z += first * az - k * (ez + first * az - second * bz)
+        x += first * ax - cx - k * (ex + first * ax - second * bx)
+        y += first * ay - cy - k * (ey + first * ay - second * by)
+        z += first * az - cz - k * (ez + first * az - second * bz)
         return (
             Setpoint(((x, y, z), chaser), self._home_rails[0] + first),
-            Setpoint(
-                ((x + apart[0], y + apart[1], z + apart[2]), target), self._home_rails[1] + second
-            ),
+            Setpoint(((x + sx, y + sy, z + sz), target), self._home_rails[1] + second),
         )
 
     def _spin(self, index: int, attitude: Quat) -> float:
@@ -123,16 +132,17 @@ class Mapping:
 
         It has no meaning once the mock-up has swung half a turn away, so it fades out before.
         """
-        start, half_turned = self._spin_references[index]
-        cosine, sine = sum(map(mul, attitude, start)), sum(map(mul, attitude, half_turned))
+        w, x, y, z = attitude
+        (a, b, c, d), (e, f, h, i) = self._spin_references[index]
+        cosine, sine = w * a + x * b + y * c + z * d, w * e + x * f + y * h + z * i
         weight = cosine * cosine + sine * sine
         if not 0.1 < weight < inf:
             return 0.0
         last = self._spins[index]
         angle = 2.0 * atan2(sine, cosine)
         self._spins[index] = angle = angle + tau * round((last - angle) / tau)
-        u = min((weight - 0.1) / 0.4, 1.0)
-        return angle * u * u * u * (10.0 + u * (6.0 * u - 15.0))
+        u = (weight - 0.1) / 0.4
+        return angle if u >= 1.0 else angle * u * u * u * (10.0 + u * (6.0 * u - 15.0))
 
     def _lay_out(self, roll_deg: float) -> None:
         chaser, target = self._start
@@ -169,7 +179,7 @@ class Mapping:
     def _rooms(self, turns: list[Vec3], steps: int) -> list[float]:
         """Return the room of the joints, rad, at each step of a steady tumble, until it ends."""
         rooms: list[float] = []
-        joints = [arm.home for arm in self._robots]
+        joints: list[Solution] = [arm.home for arm in self._robots]
         for step in range(steps + 1):
             chaser, target = (
                 (position, g.quat_mul(attitude, g.quat_from_rotvec(g.scale(turn, step))))
@@ -178,11 +188,11 @@ class Mapping:
             room = inf
             for index, (pose, rail) in enumerate(self.place(chaser, target)):
                 arm = self._robots[index]
-                found = arm.joints_for_mockup(pose, rail, joints[index], keep_wrist=True)
+                found = arm.posture(pose, rail, joints[index], keep_wrist=True)
                 if found is None:
                     return rooms
                 joints[index] = found
-                bends = [abs(remainder(bend, pi)) for bend in arm.bends(found)]
+                bends = [abs(remainder(bend, pi)) for bend in found[6:]]
                 room = min(room, *map(sub, found, arm.lower), *map(sub, arm.upper, found), *bends)
             if room < radians(8.0):
                 break

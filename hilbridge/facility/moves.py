@@ -3,30 +3,32 @@
 They only propose setpoints. Like everything else, these still have to pass the guard.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from itertools import pairwise
 from math import ceil, hypot, sqrt
 from typing import NamedTuple
 
+from hilbridge.facility.arms import Solution
+from hilbridge.facility.envelope import Envelope
 from hilbridge.facility.guard import Guard
 from hilbridge.facility.kinematics import as_joints
 from hilbridge.facility.mapping import lab_axis
 from hilbridge.facility.motion import Rates, glide, moved, share, velocity
 from hilbridge.facility.violation import Violation
 from hilbridge.geometry import ZERO, Vec3, Wrench, add_scaled, dot, norm, scale, sub, unit
-from hilbridge.readings import Joints, Setpoint, Setpoints
+from hilbridge.readings import Setpoint, Setpoints
 
 _SAMPLES = 24
 """Points at which a leg is looked at beforehand, one in each cycle."""
 _ROOM = 0.2
-"""A leg may not bring the mock-ups closer than this, m, unless it begins or ends closer."""
+"""A leg keeps this beyond the clearance, in scenario metres, unless it begins or ends closer."""
 
 
 class _Station(NamedTuple):
     """Where the robots rest between two legs."""
 
     setpoints: Setpoints
-    joints: tuple[Joints, Joints]
+    joints: tuple[Solution, Solution]
 
 
 class _Survey(NamedTuple):
@@ -37,6 +39,8 @@ class _Survey(NamedTuple):
     curvature_share: float
     length: float
     """The longest way of a mock-up or a rail, m; a radian counts as 0.25 m."""
+    swing: float
+    """The highest speed of the mock-ups' corners from turning, in gaps per second."""
     gaps: list[float]
 
 
@@ -54,7 +58,7 @@ def move_to_start(guard: Guard, goal: Setpoints, goal_next: Setpoints) -> Iterat
     cycles = _run_up_cycles(guard, rates)
     _check_start(guard, goal)
     back = -0.5 * cycles * guard.period
-    here = _Station(guard.command, (guard.envelopes[0].posture[0], guard.envelopes[1].posture[0]))
+    here = _Station(guard.command, (guard.envelopes[0].angles, guard.envelopes[1].angles))
     there = _station(guard, (moved(goal[0], rates[0], back), moved(goal[1], rates[1], back)))
     survey = yield from _survey(guard, here, there)
     legs = [(here, there, survey)]
@@ -120,13 +124,17 @@ def _station(guard: Guard, setpoints: Setpoints) -> _Station:
     """Return the postures for setpoints. Before a plan the wrists unwind; on resuming they stay."""
     found = []
     for envelope, setpoint in zip(guard.envelopes, setpoints, strict=True):
-        near, home = list(envelope.posture.joints), envelope.kinematics.home
+        near, home = list(envelope.angles), envelope.kinematics.home
         if not guard.under_way:
             near[3], near[5] = home[3], home[5]
-        joints, bends, _ = envelope.solve(setpoint, as_joints(near), keep_wrist=True)
-        envelope.check_place([*joints, *bends, setpoint.rail, *setpoint.mockup_in_lab[0]])
-        found.append(joints)
+        found.append(_posture(envelope, setpoint, near))
     return _Station(setpoints, (found[0], found[1]))
+
+
+def _posture(envelope: Envelope, setpoint: Setpoint, near: Sequence[float]) -> Solution:
+    angles = envelope.solve(setpoint, near, keep_wrist=True)
+    envelope.check_place([*angles, setpoint.rail, *setpoint.mockup_in_lab[0]])
+    return angles
 
 
 def _between(guard: Guard, start: _Station, end: _Station, done: float) -> Setpoints:
@@ -142,9 +150,9 @@ def _between(guard: Guard, start: _Station, end: _Station, done: float) -> Setpo
 
 def _survey(guard: Guard, start: _Station, end: _Station) -> Generator[Setpoints, None, _Survey]:
     """Look along a leg, standing still meanwhile so that no cycle has much to do."""
-    speed = acceleration = curvature = length = 0.0
+    speed = acceleration = curvature = length = swing = 0.0
     for envelope, a, b in zip(guard.envelopes, start.joints, end.joints, strict=True):
-        turns = zip(a, b, envelope.kinematics.speeds, strict=True)
+        turns = zip(a, b, envelope.kinematics.speeds, strict=False)
         speed = max(speed, *(abs(last - first) / limit for first, last, limit in turns))
     before, earlier = start.setpoints, None
     gaps = [guard.clearance.gap(before[0].mockup_in_lab, before[1].mockup_in_lab)]
@@ -158,9 +166,12 @@ def _survey(guard: Guard, start: _Station, end: _Station) -> Generator[Setpoints
             acceleration = max(acceleration, share(rate, bounds.acceleration))
             curvature = max(curvature, share(change, bounds.acceleration))
             length = max(length, share(rate, (1.0, 4.0, 1.0)))
+        corners = zip(guard.clearance.radii, rates, strict=True)
+        sweep = sum(radius * hypot(*rate[3:6]) for radius, rate in corners)
+        swing = max(swing, sweep / max(gaps[-1] - guard.facility.limits.clearance, _room(guard)))
         before, earlier = point, rates
         yield guard.command
-    return _Survey(speed, acceleration, curvature, length, gaps)
+    return _Survey(speed, acceleration, curvature, length, swing, gaps)
 
 
 def _travel(guard: Guard, start: _Station, end: _Station, survey: _Survey) -> Iterator[Setpoints]:
@@ -168,15 +179,16 @@ def _travel(guard: Guard, start: _Station, end: _Station, survey: _Survey) -> It
 
     The first millimetres are slow, so that a wrong setting trips the guard while it is harmless.
     """
-    cruise = max(survey.speed_share / guard.facility.moves.pace, sqrt(survey.curvature_share / 0.3))
-    ramp = max(1.4 * min(survey.length, 2.0) ** 0.25, 4.0 * guard.period)
-    ramp = max(
-        ramp,
-        min(
-            sqrt(6.0 * survey.acceleration_share),
-            6.0 * survey.acceleration_share / max(cruise, 1e-9),
-        ),
+    cruise = max(
+        survey.speed_share / guard.facility.moves.pace,
+        sqrt(survey.curvature_share / 0.3),
+        # Slow enough that the corners sweep only part of the gap while the guard would brake.
+        0.1 * survey.swing + sqrt(survey.swing * survey.acceleration_share),
+        sqrt(6.0 * survey.acceleration_share),
+        guard.period,
     )
+    ramp = max(1.4 * min(survey.length, 2.0) ** 0.25, 6.0 * survey.acceleration_share / cruise)
+    ramp = max(ramp, 4.0 * guard.period)
     cruise = max(cruise, ramp)
     cycles = ceil((cruise + ramp) / guard.period)
     for cycle in range(1, cycles + 1):
@@ -190,10 +202,13 @@ def _travel(guard: Guard, start: _Station, end: _Station, survey: _Survey) -> It
         yield _between(guard, start, end, way / cruise)
 
 
+def _room(guard: Guard) -> float:
+    return _ROOM * guard.facility.length_scale + guard.facility.limits.clearance
+
+
 def _brushes(guard: Guard, survey: _Survey, start: _Station, end: _Station) -> bool:
     """Return whether a leg passes too close, or swings a probe about within the target's reach."""
-    gaps = survey.gaps
-    room = _ROOM * guard.facility.length_scale + guard.facility.limits.clearance
+    gaps, room = survey.gaps, _room(guard)
     if min(gaps) < min(gaps[0], gaps[-1], room) - 1e-3:
         return True
     ways = [velocity(a, b, 1.0) for a, b in zip(start.setpoints, end.setpoints, strict=True)]
@@ -222,7 +237,5 @@ def _drawn_apart(guard: Guard, station: _Station) -> _Station:
         way: Vec3 = scale(axis, distance * parts[index] * (1.0 if index else -1.0))
         rail += dot(way, robots[index].rail_axis)
         setpoints.append(Setpoint((add_scaled(position, way, 1.0), turn), rail))
-        found, bends, _ = envelope.solve(setpoints[-1], station.joints[index], keep_wrist=True)
-        envelope.check_place([*found, *bends, rail, *setpoints[-1].mockup_in_lab[0]])
-        joints.append(found)
+        joints.append(_posture(envelope, setpoints[-1], station.joints[index]))
     return _Station((setpoints[0], setpoints[1]), (joints[0], joints[1]))

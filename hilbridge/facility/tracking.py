@@ -16,6 +16,7 @@ _MEMORY = 3.0
 """Seconds of commands that are kept beyond the longest permitted silence."""
 _CATCH_UP = 0.1
 """After a stall, a robot has to make up at least this many seconds per second."""
+_NEGLIGIBLE = 0.05
 _CLAMPED = "its corrections are silently clamped"
 
 
@@ -60,9 +61,10 @@ class Tracking:
     def update(self, reading: RobotReading) -> float:
         """Return the new `share`; NaN if the reading is not finite."""
         self._measured.appendleft(self._point(reading.mockup_in_lab, reading.rail))
-        behind = max(self._behind - _CATCH_UP * self._period, reading.age + reading.lag)
-        self._behind = min(behind, len(self._path) * self._period)
-        self._window = self.settling + ceil(self._behind / self._period) + 1
+        behind = (reading.age + reading.lag) / self._period
+        allowed = self._behind - _CATCH_UP if self._behind > _CATCH_UP else 0.0
+        self._behind = behind if allowed < behind < 1e6 else allowed
+        self._window = self.settling + 2 + int(self._behind)
         self.share = self._nearest(self._window)[0]
         return self.share
 
@@ -127,6 +129,8 @@ class Tracking:
         distances = list(map(dist, islice(self._path, count), repeat(self._measured[0])))
         near = best = min(distances)
         index = distances.index(near)
+        if near < _NEGLIGIBLE:
+            return (near, index)
         for other in (index - 1, index + 1):
             if 0 <= other < len(distances):
                 length, far = dist(self._path[index], self._path[other]), distances[other]

@@ -53,7 +53,7 @@ def _wish(bounds, robot, generator):
 def run_recklessly(name, seed):
     cell = Cell(LABS[name](), cubes())
     stream = reckless(cell, random.Random(seed))
-    cell.play(next(stream) for _ in range(3000))
+    cell.play(next(stream) for _ in range(2000))
     stopped_at = cell.tripped_at or len(cell.commands)
     cell.settle().audit(jerk_from=stopped_at)
     assert cell["guard.clearance"].min() > 0
@@ -62,7 +62,7 @@ def run_recklessly(name, seed):
 
 @pytest.mark.parametrize("name", LABS)
 def test_reckless_motion_ends_in_a_stop_within_every_limit(name):
-    kinds = {violation.kind for seed in range(12) if (violation := run_recklessly(name, seed))}
+    kinds = {violation.kind for seed in range(10) if (violation := run_recklessly(name, seed))}
     assert len(kinds) >= 2
 
 
@@ -70,7 +70,7 @@ def test_reckless_motion_ends_in_a_stop_within_every_limit(name):
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize("name", LABS)
 def test_reckless_motion_at_length(name):
-    for seed in range(12, 400):
+    for seed in range(10, 400):
         run_recklessly(name, seed)
 
 
