@@ -11,7 +11,7 @@ from hilbridge.config import arm_actions as actions
 from hilbridge.config.arms import Arm as ArmConfig
 from hilbridge.control.goals import TipGoal, goal_of
 from hilbridge.control.jacobian_transpose import JacobianTranspose
-from hilbridge.control.joint_moves import Limits, Reference, follow, glide, pursue
+from hilbridge.control.joint_moves import Limits, Reference, at_rest, follow, glide, pursue, travel
 from hilbridge.dynamics.arm import Arm
 from hilbridge.dynamics.world import World
 from hilbridge.signals import Emit, Signal
@@ -68,12 +68,13 @@ class ArmControl:
 
     def apply(self, action: actions.ArmAction) -> None:
         """Start a move, or change the mode."""
-        arm, period = self.arm, self._world.period
+        arm = self.arm
         match action:
             case actions.MoveJoints():
                 limits, goal = self._track(), arm.chain.positions(action.joints_deg, "joints_deg")
-                duration = self._timing(action.time, limits.time(self.reference, goal), 0.0)
-                self._move = glide(self.reference, goal, duration, period)
+                self._move = travel(
+                    self.reference, goal, limits, partial(self._timing, action.time)
+                )
                 self._goal = TipGoal(arm.base, arm.base, arm.chain.tip(goal)[0], None)
             case actions.MoveTip(method="jacobian-transpose"):
                 self._pull_to(action)
@@ -93,9 +94,8 @@ class ArmControl:
     def hold(self) -> None:
         """Brake, and hold the joints."""
         limits = self._track()
-        if any(speed or gain for _, speed, gain in self.reference):
-            rest, self._time_left = limits.stop(self.reference)
-            self._move = glide(self.reference, rest, self._time_left, limits.period)
+        rest, self._time_left = limits.stop(self.reference)
+        self._move = glide(self.reference, rest, self._time_left, limits.period)
 
     def carry(self, attitude: bool) -> TipGoal:
         """Make the tip follow a goal in the bus's frame, which starts where the tip is to be."""
@@ -120,20 +120,25 @@ class ArmControl:
         return changed
 
     def grip_changed(self) -> None:
-        """After a grasp or release: an arm that was tracking or pulling holds where it is."""
+        """After a grasp or release: an arm that was tracking or pulling holds where it is.
+
+        The servos then act as springs and dampers, which add no energy to a capture.
+        """
         if self._tracking or self._pull:
             self._tracking = False
-            self.hold()
+            self._track()
+            self.reference = at_rest(self.arm.positions)
 
-    def _timing(self, asked: float | None, shortest: float, passed: float) -> float:
+    def _timing(self, asked: float | None, shortest: float, delay: float, wait: float) -> float:
         if asked is not None and asked < shortest:
             text = (
                 f"The arm '{self.arm.name}' takes {shortest:.3g} s for its move, not {asked:g} s, "
                 "to keep within its joints' limits."
             )
             self._emit("warning", text, {"arm": self.arm.name, "time": shortest})
-        self._time_left = max(shortest, (asked or 0.0) - passed)
-        return self._time_left
+        duration = max(shortest, (asked or 0.0) - delay)
+        self._time_left = wait + duration
+        return duration
 
     def _track(self) -> Limits:
         """Make the joints follow `reference`, which stays continuous if they already do."""
@@ -148,7 +153,7 @@ class ArmControl:
         self._move, self._time_left = iter(()), 0.0
         # Half of each torque limit is enough even if all joints accelerate at once.
         hardest = float(np.min(0.5 * np.array(arm.max_efforts) / np.abs(inertia).sum(axis=1)))
-        return Limits(arm.chain, [min(hardest, HARDEST)] * len(arm.dofs), world.period)
+        return Limits(arm.chain, min(hardest, HARDEST), world.period)
 
     def _gains(self, moments: list[float]) -> tuple[list[float], list[float]]:
         kp = self._kp or [

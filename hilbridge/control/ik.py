@@ -1,6 +1,6 @@
 """Inverse kinematics within joint limits. A goal out of reach gives the nearest pose."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
 from math import hypot, inf, pi, sin
 
 import numpy as np
@@ -47,8 +47,8 @@ def improve(chain: Chain, positions: Sequence[float], goal: Goal) -> tuple[list[
     return [min(max(q + step, low), high) for q, step, (low, high) in moved], size
 
 
-def search(chain: Chain, start: Sequence[float], goal: Goal) -> Generator[None, None, list[float]]:
-    """Find joint positions for a goal, yielding after each step so that no cycle runs late.
+def search(chain: Chain, start: Sequence[float], goal: Goal) -> Iterator[list[float]]:
+    """Yield the best joint positions so far after each step, so that no cycle runs late.
 
     If the descent from `start` ends short of the goal, as it does from a singular pose or against
     a stop, it is tried from other poses. Those count only if they get clearly nearer.
@@ -59,14 +59,14 @@ def search(chain: Chain, start: Sequence[float], goal: Goal) -> Generator[None, 
         for _ in range(ITERATIONS):
             before = error
             positions, error = improve(chain, positions, goal)
-            yield
+            yield best
             if error < REACHED or abs(before - error) < 1e-4 * error:
                 break
         if error < least - 0.005 * chain.reach or error < REACHED:
             best, least = _nearest_turn(chain, positions, start), error
         if least < 1e-3 * chain.reach:
             break
-    return best
+    yield best
 
 
 def _seed(chain: Chain, start: Sequence[float], seed: int) -> list[float]:

@@ -3,9 +3,10 @@
 Every reference has continuous acceleration, also where one takes over from another.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, zip_longest
 
 from hilbridge.control.goals import TipGoal
 from hilbridge.control.ik import improve, search
@@ -14,9 +15,13 @@ from hilbridge.dynamics.chain import Chain
 
 Reference = list[tuple[float, float, float]]
 """Position, speed and acceleration of each joint."""
+Timing = Callable[[float, float, float], float]
+"""Gives a move's duration from the shortest one, the delay before it, and what is left of that."""
 
 SHORTEST = 0.2
 """No move takes less, s."""
+EASE = 0.5
+"""Seconds that braking takes to undo the full acceleration."""
 AIM_INTERVAL = 0.04
 """Seconds between corrections of the joint goal while the tip pursues a point."""
 FOLLOW_RATE = 4.0
@@ -30,32 +35,38 @@ class Limits:
     """What an arm's planned moves keep to."""
 
     chain: Chain
-    accelerations: list[float]
+    acceleration: float
     period: float
 
-    def time(self, start: Reference, goal: Sequence[float], share: float = 1.0) -> float:
-        """Return the shortest time to a goal, with a share of each speed limit."""
-        times = [SHORTEST]
-        limits = zip(self.chain.max_speeds, self.accelerations, strict=True)
-        for (position, speed, _), end, (fastest, hardest) in zip(start, goal, limits, strict=True):
-            time = shortest_time(abs(end - position), share * fastest, hardest)
-            times.append(max(time, 4.0 * abs(speed) / hardest))
-        return max(times)
+    def time(self, start: Sequence[float], goal: Sequence[float], share: float = 1.0) -> float:
+        """Return the shortest time from rest to rest, with a share of each speed limit."""
+        moves = zip(start, goal, self.chain.max_speeds, strict=True)
+        times = (shortest_time(abs(b - a), share * top, self.acceleration) for a, b, top in moves)
+        return max(SHORTEST, *times)
 
     def stop(self, start: Reference) -> tuple[list[float], float]:
         """Return where and after how long the joints come to rest when they brake gently."""
-        pairs = zip(start, self.accelerations, strict=True)
-        time = max(SHORTEST, *(1.5 * abs(speed) / hardest for (_, speed, _), hardest in pairs))
+        time = 0.0
+        if any(abs(speed) + abs(gain) > 1e-12 for _, speed, gain in start):
+            efforts = (1.5 * abs(speed) + abs(gain) * EASE for _, speed, gain in start)
+            time = max(SHORTEST, max(efforts) / self.acceleration)
         return [
             min(max(q + 0.5 * speed * time + gain * time * time / 12.0, joint.lower), joint.upper)
             for (q, speed, gain), joint in zip(start, self.chain.joints, strict=True)
         ], time
 
 
+def at_rest(positions: Sequence[float]) -> Reference:
+    """Return a reference that stands still."""
+    return [(position, 0.0, 0.0) for position in positions]
+
+
 def glide(
     start: Reference, goal: Sequence[float], duration: float, period: float
 ) -> Iterator[Reference]:
     """Go to rest at a goal; from rest, along a straight line. The last item is the goal."""
+    if duration == 0.0:
+        return
     curves = [quintic(state, end, duration) for state, end in zip(start, goal, strict=True)]
     for cycle in count(1):
         t = cycle * period
@@ -69,31 +80,29 @@ def glide(
             )
             for a, b, c, d, e, f in curves
         ]
-    yield [(end, 0.0, 0.0) for end in goal]
+    yield at_rest(goal)
 
 
-def pursue(
-    start: Reference, goal: TipGoal, limits: Limits, timing: Callable[[float, float], float]
+def travel(
+    start: Reference, goal: Sequence[float], limits: Limits, timing: Timing
 ) -> Iterator[Reference]:
-    """Take the tip to a goal and keep it there. This never ends.
-
-    While the joint goal is sought, over some cycles, the arm brakes. `timing` is then given the
-    shortest time for the move and the time that has passed, and returns the time to take.
-    """
-    chain, period = limits.chain, limits.period
+    """Brake if need be, then go to a goal along a straight line."""
     rest, braking_time = limits.stop(start)
-    braking = glide(start, rest, braking_time, period)
-    seeking = search(chain, rest, goal.in_base())
-    for cycle in count():
-        try:
-            next(seeking)
-        except StopIteration as found:
-            aim: list[float] = found.value
-            duration = timing(limits.time(start, aim, 1.0 - FOLLOW_SHARE), cycle * period)
-            break
-        start = next(braking, start)
-        yield start
-    yield from follow(start, aim, duration, goal, limits)
+    duration = timing(limits.time(rest, goal), braking_time, braking_time)
+    braking = glide(start, rest, braking_time, limits.period)
+    return itertools.chain(braking, glide(at_rest(rest), goal, duration, limits.period))
+
+
+def pursue(start: Reference, goal: TipGoal, limits: Limits, timing: Timing) -> Iterator[Reference]:
+    """Brake while the joint goal is sought, then take the tip to its goal and keep it there."""
+    rest, braking_time = limits.stop(start)
+    aim, cycles = rest, 0
+    braking = glide(start, rest, braking_time, limits.period)
+    for reference, best in zip_longest(braking, search(limits.chain, rest, goal.in_base())):
+        aim, cycles = best or aim, cycles + 1
+        yield reference or at_rest(rest)
+    duration = timing(limits.time(rest, aim, 1.0 - FOLLOW_SHARE), cycles * limits.period, 0.0)
+    yield from follow(at_rest(rest), aim, duration, goal, limits)
 
 
 def follow(

@@ -1,7 +1,7 @@
 """Flies one spacecraft: the sum of its attitude control, position control and thrust."""
 
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, count, islice
 from math import degrees, hypot
 
 from hilbridge.config import craft_actions as actions
@@ -47,11 +47,11 @@ class Pilot:
         self.max_torque = config.max_torque or GENTLE_TURN * own_moment
         self._attitude: AttitudeController | RateController | None = None
         self._position: PositionController | None = None
-        self._thrust: Iterator[Wrench] | None = None
+        self._pushes: dict[str | int, Iterator[Wrench]] = {}
+        self._manoeuvres = count()
         self._outside: Wrench | None = None
         self._active = False
         self._force = self._torque = ZERO
-        self._delta_v = 0.0
         self._tank = thrust.Tank(config.engine) if config.engine else None
         if config.engine and config.engine.propellant >= craft.bus_mass:
             raise InputError(
@@ -108,25 +108,30 @@ class Pilot:
             case actions.AttitudeOff():
                 self._attitude = None
             case actions.PositionHold():
+                self._end_manoeuvres()
                 gains = config.position_gains
                 self._position = PositionController(action, stack, gains, self.max_force)
             case actions.PositionOff():
                 self._position = None
             case actions.Thrust():
-                self._thrust = thrust.thrust(action, stack)
+                self._pushes["thrust"] = thrust.thrust(action, stack)
             case actions.Burn() if self._tank:
-                self._thrust = self._tank.burn(action, stack, self._emit)
+                self._pushes["burn"] = self._tank.burn(action, stack, self._emit)
             case actions.Impulse():
                 self._manoeuvre(thrust.impulse(action, stack, self.max_force))
             case actions.Transfer():
+                self._end_manoeuvres()
                 self._manoeuvre(thrust.transfer(action, stack, self.max_force, self._emit))
             case actions.ThrustOff():
-                self._thrust = None
+                self._pushes.clear()
 
     def _manoeuvre(self, pushes: Iterator[Wrench]) -> None:
         """Start one, in place of position control. A jump in velocity happens here and now."""
         self._position = None
-        self._thrust = chain(list(islice(pushes, 1)), pushes)
+        self._pushes[next(self._manoeuvres)] = chain(list(islice(pushes, 1)), pushes)
+
+    def _end_manoeuvres(self) -> None:
+        self._pushes = {key: push for key, push in self._pushes.items() if isinstance(key, str)}
 
     def command(self, wrench: Wrench | None) -> None:
         """Add an outside controller's wrench: body axes, through the centre of mass, limited."""
@@ -139,7 +144,8 @@ class Pilot:
 
     def switch_off(self) -> None:
         """End attitude control, position control and thrust."""
-        self._attitude = self._position = self._thrust = None
+        self._attitude = self._position = None
+        self._pushes.clear()
 
     def tune(self) -> None:
         """Adapt to a grasp or a release."""
@@ -160,13 +166,16 @@ class Pilot:
             force = limited(add(force, self._outside[0]), self.max_force)[0]
             self._torque = limited(add(self._torque, self._outside[1]), self.max_torque)[0]
         torque = self._torque if force is ZERO else add(self._torque, cross(stack.com, force))
-        if self._thrust and (push := next(self._thrust, None)):
-            force, torque = add(force, push[0]), add(torque, push[1])
-        else:
-            self._thrust = None
-            self._active = bool(self._attitude or self._position or self._outside)
+        if self._pushes:
+            for key, pushes in list(self._pushes.items()):
+                if push := next(pushes, None):
+                    force, torque = add(force, push[0]), add(torque, push[1])
+                else:
+                    del self._pushes[key]
+        elif not (self._attitude or self._position or self._outside):
+            self._active = False
         if force is not ZERO:
-            self._delta_v += norm(force) * self._world.period / stack.mass
+            stack.delta_v += norm(force) * self._world.period / stack.mass
         self._force = force
         self._craft.push(force, torque)
 
@@ -190,7 +199,7 @@ class Pilot:
             degrees(self._attitude.error()) if self._attitude else 0.0,
             self._position.error() if self._position else 0.0,
             degrees(hypot(*self._craft.rates)),
-            self._delta_v,
+            self.stack.delta_v,
         ]
         if self._tank:
             values += [self._tank.propellant, norm(self.thrust_offset())]

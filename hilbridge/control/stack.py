@@ -17,11 +17,13 @@ class Stack:
         mass: kg.
         com: In the bus's frame, m.
         inertia: About `com`, in body axes, kg m^2.
+        delta_v: What the thrusters have given it so far, m/s.
     """
 
     def __init__(self, world: World, craft: Craft) -> None:
         self.world, self.craft = world, craft
         self._cycles = max(1, round(REFRESH / world.period))
+        self.delta_v = 0.0
         self.measure()
 
     def measure(self) -> None:

@@ -62,6 +62,7 @@ def _pulse(stack: Stack, delta_v: Vec3, cycles: int, in_body: bool = False) -> I
     """Give a velocity change through the centre of mass, evenly over some cycles, or at once."""
     if cycles == 0:
         turn = stack.craft.pose[1]
+        stack.delta_v += norm(delta_v)
         stack.world.boost(stack.craft, rotate(turn, delta_v) if in_body else delta_v)
     for _ in range(cycles):
         force = scale(delta_v, stack.mass / (cycles * stack.world.period))

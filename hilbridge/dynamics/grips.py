@@ -125,7 +125,7 @@ class Grip:
         self._grasped_turn = relative(hand, other)[1]
         if handle.config.grip == "fixed":
             in_hand = transform_back(hand, point)
-            engine.model.eq_data[numbers[0]] = [*self._grasped_at, *in_hand, *self._grasped_turn, 1]
+            engine.model.eq_data[numbers[0], :10] = self._grasped_at + in_hand + self._grasped_turn
         else:
             axis = rotate(other[1], handle.axis_in_body)
             sides = (LEVER, -LEVER) if handle.config.grip == "hinge" else (0.0,)

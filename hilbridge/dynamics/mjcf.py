@@ -91,7 +91,7 @@ class Document:
             "inertial",
             pos=inertia.com,
             quat=quat_normalized(axes),
-            mass=max(inertia.mass, TINY * 1e-2),
+            mass=max(inertia.mass, TINY) if free or root.joints else inertia.mass,
             diaginertia=moments,
         )
         for child, pose in beyond:
