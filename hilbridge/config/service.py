@@ -29,7 +29,7 @@ def is_loopback(host: str) -> bool:
 class Mqtt(Model):
     """The link to a broker that speaks MQTT 5. Paths are relative to the lab folder."""
 
-    host: str = Field(default="127.0.0.1", pattern=r"^[\w:-]{1,63}(\.[\w:-]{1,63}){0,20}$")
+    host: str = Field(default="127.0.0.1", pattern=r"^[\w:-]+(\.[\w:-]+)*$", max_length=253)
     """The broker's name or address."""
     port: Annotated[int, Field(strict=True, ge=1, le=65535)] | None = None
     """Default: 1883, or 8883 with `tls`."""
@@ -85,7 +85,7 @@ class Service(Model):
     require_keys: bool = False
     """Ask for keys on loopback too. On any other address they are always asked for."""
     hosts: tuple[str, ...] = ()
-    """The host names under which browsers reach the dashboard, besides `localhost` and addresses."""
+    """The names by which browsers reach the dashboard, besides `localhost` and addresses."""
     telemetry_hz: Rate = 50.0
     """Rows per second of loop time on the telemetry socket; 1000 sends every cycle."""
     control_timeout: Positive = 60.0

@@ -181,7 +181,8 @@ class Client:
     def _greet(self, monitor: zmq.SyncSocket) -> None:
         if not monitor.poll(round(1000 * self._timeout)):
             raise InputError(
-                f"No service answers at {self.address}. Start 'hilbridge serve', or name its address."
+                f"No service answers at {self.address}. "
+                "Start 'hilbridge serve', or name its address."
             )
         if recv_monitor_message(monitor)["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
             cure = (

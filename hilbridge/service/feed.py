@@ -1,0 +1,144 @@
+"""What open dashboards are sent: JSON messages, and rows as little-endian doubles."""
+
+import asyncio
+from collections import deque
+from math import ceil
+from time import monotonic
+
+import numpy as np
+from aiohttp import web
+
+from hilbridge.launch.bench import Rows
+from hilbridge.service.live import Decimator, Listener, Live
+from hilbridge.service.messages import Plain, json_bytes
+
+_TICK = 0.04
+_TICKS_PER_STATUS = 5
+_MOST_ROWS = 50
+"""Per tick. In real time that is every cycle; fast virtual time is thinned out."""
+_HISTORY_HZ, _HISTORY_ROWS = 50.0, 3000
+"""The last minute, for a page that is opened in the middle of a session."""
+_LONGEST_QUEUE = 250
+"""Messages, some eight seconds' worth. A page that is further behind is dropped, and comes back."""
+
+
+class Viewer:
+    """One page. It has a queue of its own, so it can be slow by itself."""
+
+    def __init__(self, request: web.Request, socket: web.WebSocketResponse) -> None:
+        self._request, self._socket = request, socket
+        self._queue: asyncio.Queue[bytes | str] = asyncio.Queue(_LONGEST_QUEUE)
+
+    def offer(self, message: bytes | str) -> None:
+        """Queue a message, or drop a page that does not read."""
+        if self._queue.full():
+            self.drop()
+        else:
+            self._queue.put_nowait(message)
+
+    def drop(self) -> None:
+        """Cut the connection."""
+        if self._request.transport is not None:
+            self._request.transport.abort()
+
+    async def send(self) -> None:
+        """Empty the queue, for as long as the page is there."""
+        try:
+            while True:
+                message = await self._queue.get()
+                if isinstance(message, str):
+                    await self._socket.send_str(message)
+                else:
+                    await self._socket.send_bytes(message)
+        except (ConnectionError, RuntimeError):
+            return
+
+
+class Feed(Listener):
+    """Encodes each message once, for all pages."""
+
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self.viewers: set[Viewer] = set()
+        self._unsent: list[Rows] = []
+        self._events: deque[Plain] = deque(maxlen=200)
+        self._history: deque[bytes] = deque(maxlen=_HISTORY_ROWS)
+        self._decimator = Decimator()
+        self._steps = ""
+        self._steps_due = 0.0
+
+    def welcome(self, viewer: Viewer) -> None:
+        """Bring a new page up to date."""
+        live = self._live
+        self.flush()
+        viewer.offer(_text("hello", {"lab": live.lab, "events": list(live.events)}))
+        viewer.offer(_text("plan", live.plan))
+        viewer.offer(_text("status", live.status()))
+        viewer.offer(_text("steps", live.steps()))
+        if self._history:
+            viewer.offer(b"".join(self._history))
+        self.viewers.add(viewer)
+
+    def on_rows(self, rows: Rows) -> None:
+        """Keep rows for the next tick, and for pages yet to be opened."""
+        stride = max(1, round(1.0 / (_HISTORY_HZ * self._live.period)))
+        self._history.extend(_doubles(row) for row in self._decimator.pick(rows, stride))
+        if self.viewers:
+            self._unsent.append(rows)
+
+    def on_message(self, kind: str, message: Plain) -> None:
+        """Pass on a plan or a verdict at once, and events with the next tick."""
+        if kind == "event":
+            self._events.append(message)
+            return
+        if kind == "plan":
+            self._unsent.clear()
+            self._history.clear()
+            self._steps = ""
+        self._to_all(_text(kind, message))
+        self.send_status()
+
+    async def serve(self) -> None:
+        """Send rows 25 times a second and the status 5 times, until cancelled."""
+        while True:
+            for _ in range(_TICKS_PER_STATUS):
+                await asyncio.sleep(_TICK)
+                self.flush()
+            self.send_status()
+
+    def flush(self) -> None:
+        """Send the rows and events that have gathered."""
+        if self._unsent:
+            rows = np.concatenate(self._unsent)
+            stride = ceil(len(rows) / _MOST_ROWS)
+            self._to_all(_doubles(rows[(len(rows) - 1) % stride :: stride]))
+        if self._events:
+            self._to_all(_text("events", list(self._events)))
+        self._unsent.clear()
+        self._events.clear()
+
+    def send_status(self) -> None:
+        """Send the status, and the steps if they have changed."""
+        if not self.viewers:
+            return
+        self._to_all(_text("status", self._live.status()))
+        began = monotonic()
+        if began >= self._steps_due:
+            steps = _text("steps", self._live.steps())
+            # A plan may have thousands of steps. They never get more than 5 % of the time.
+            self._steps_due = began + 20.0 * (monotonic() - began)
+            if steps != self._steps:
+                self._steps = steps
+                self._to_all(steps)
+
+    def _to_all(self, message: bytes | str) -> None:
+        for viewer in self.viewers:
+            viewer.offer(message)
+
+
+def _text(kind: str, content: object) -> str:
+    return json_bytes({"kind": kind, "content": content}).decode()
+
+
+def _doubles(rows: Rows) -> bytes:
+    return rows.astype("<f8", copy=False).tobytes()

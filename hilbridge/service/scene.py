@@ -1,0 +1,152 @@
+"""What the dashboard draws, as plain data: robots and spacecraft are trees of links.
+
+A link has a `parent` (an index, or -1), a `pose` in it, and `joints` that then turn or slide it.
+"""
+
+from collections.abc import Sequence
+from math import pi, radians
+
+from hilbridge.config.facility import Facility, Robot
+from hilbridge.config.scenario import Scenario
+from hilbridge.dynamics.assembly import Assembly
+from hilbridge.dynamics.tree import Joint, Link, X, Y, Z
+from hilbridge.geometry import NO_ROTATION, ZERO, Pose, Vec3, quat_from_rpy
+from hilbridge.loop.job import Job
+from hilbridge.readings import CRAFTS
+from hilbridge.service.messages import Plain
+
+_PANEL_THICKNESS = 0.03
+
+
+def describe_lab(facility: Facility | None) -> Plain | None:
+    """Return the robots' geometry and the guard's limits."""
+    if facility is None:
+        return None
+    robots = zip(CRAFTS, facility.robots.pair, strict=True)
+    return {
+        "length_scale": facility.length_scale,
+        "limits": facility.limits.model_dump(),
+        "robots": {craft: _robot(robot) for craft, robot in robots},
+    }
+
+
+def describe_flight(job: Job) -> Plain | None:
+    """Return both spacecraft with their arms and appendages, and the contact's geometry."""
+    if job.plan is None:
+        return None
+    scenario = job.plan.scenario
+    assembly = Assembly(scenario)
+    signals: dict[Joint, Plain] = {}
+    driven = [(arm.name, arm.chain.joints) for arm in assembly.arms]
+    for name, joints in (*driven, *((one.name, one.joints) for one in assembly.appendages)):
+        signals |= {j: {"signal": f"{name}.q.{n}", "initial": 0.0} for n, j in enumerate(joints, 1)}
+    for arm, layout in zip(scenario.arm, assembly.arms, strict=True):
+        angles = layout.chain.from_degrees(arm.joints_deg, "") if arm.joints_deg else ()
+        for joint, angle in zip(layout.chain.joints, angles, strict=False):
+            signals[joint]["initial"] = angle
+    crafts = {}
+    for craft in CRAFTS:
+        config = scenario.chaser if craft == "chaser" else scenario.target
+        crafts[craft] = {
+            "size": config.size,
+            "pose": (config.position, quat_from_rpy(*map(radians, config.rpy_deg))),
+            "links": _tree(assembly, craft, signals, _boxes(scenario, craft)),
+        }
+    return {
+        "crafts": crafts,
+        "altitude_km": scenario.orbit and scenario.orbit.altitude_km,
+        "contact": scenario.contact and scenario.contact.model_dump(mode="json"),
+    }
+
+
+def _robot(robot: Robot) -> Plain:
+    arm, chain = robot.arm, _chain(robot)
+    return {
+        "model": arm.model,
+        "kind": "opw" if arm.opw else "ur",
+        "base": robot.base.pose,
+        "mount": robot.mount.pose,
+        "rail": robot.rail and robot.rail.model_dump(),
+        "home": [radians(angle) for angle in robot.home_deg],
+        "shapes": [{"pose": shape.pose, "size": shape.size} for shape in robot.shapes],
+        "axes": [
+            {"pose": pose, "axis": axis, "sign": sign, "offset": radians(offset)}
+            for (pose, axis), sign, offset in zip(
+                chain[:6], arm.signs, arm.offsets_deg, strict=True
+            )
+        ],
+        "flange": chain[6][0],
+    }
+
+
+def _chain(robot: Robot) -> Sequence[tuple[Pose, Vec3]]:
+    """Return each joint's frame in the one before and its axis, and last the flange's."""
+
+    def at(x: float, y: float, z: float) -> Pose:
+        return ((x, y, z), NO_ROTATION)
+
+    if opw := robot.arm.opw:
+        return (
+            (at(*ZERO), Z),
+            (at(opw.a1, opw.b, opw.c1), Y),
+            (at(0.0, 0.0, opw.c2), Y),
+            (at(opw.a2, 0.0, 0.0), Z),
+            (at(0.0, 0.0, opw.c3), Y),
+            (at(*ZERO), Z),
+            (at(0.0, 0.0, opw.c4), X),
+        )
+    ur = robot.arm.ur
+    assert ur is not None
+    return (
+        (at(*ZERO), Z),
+        (((0.0, 0.0, ur.d1), quat_from_rpy(0.5 * pi, 0.0, 0.0)), Z),
+        (at(ur.a2, 0.0, 0.0), Z),
+        (at(ur.a3, 0.0, 0.0), Z),
+        (at(0.0, 0.0, ur.d4), (0.0, -1.0, 0.0)),
+        (at(0.0, -ur.d5, 0.0), Z),
+        (at(0.0, 0.0, ur.d6), X),
+    )
+
+
+def _boxes(scenario: Scenario, craft: str) -> dict[str, Plain]:
+    """Return the shapes of the links that have one, by the link's name."""
+    config = scenario.chaser if craft == "chaser" else scenario.target
+    boxes: dict[str, Plain] = {
+        part.name: {"size": part.size, "centre": part.com, "panel": False}
+        for part in config.part
+        if part.size
+    }
+    for array in config.array:
+        length = array.length / array.sections
+        size, centre = (length, array.width, _PANEL_THICKNESS), (0.5 * length, 0.0, 0.0)
+        for name in (array.name, *(f"{array.name}.{n}" for n in range(2, array.sections + 1))):
+            boxes[name] = {"size": size, "centre": centre, "panel": True}
+    return boxes
+
+
+def _tree(
+    assembly: Assembly, craft: str, signals: dict[Joint, Plain], boxes: dict[str, Plain]
+) -> list[Plain]:
+    mounts = {arm.mount for arm in assembly.arms}
+    tips = {arm.tip: arm.name for arm in assembly.arms}
+    places: dict[Link, int] = {}
+    links = []
+    for path in assembly.buses[craft].paths():
+        link = path[-1]
+        places[link] = len(places)
+        joints = [
+            {"axis": joint.axis, "slides": joint.slides, **signals[joint]}
+            for joint in link.joints
+            if joint in signals
+        ]
+        links.append(
+            {
+                "parent": places[path[-2]] if len(path) > 1 else -1,
+                "pose": link.in_parent,
+                "joints": joints,
+                "box": boxes.get(link.name),
+                "arm": not mounts.isdisjoint(path),
+                "tip": tips.get(link),
+            }
+        )
+    return links

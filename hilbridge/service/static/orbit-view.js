@@ -1,0 +1,128 @@
+// What is being simulated: both spacecraft in the scenario frame, with their tracks.
+
+import * as THREE from "./vendor/three/three.module.min.js";
+import { Craft, addContactPart } from "./craft.js";
+import { el, fixed, setText } from "./dom.js";
+import { COLOURS, group, lines, mesh, place, vector, worldPosition } from "./shapes.js";
+import { Stage } from "./stage.js";
+
+const CRAFTS = ["chaser", "target"];
+const EARTH_RADIUS_KM = 6378.137;
+const TRACK_POINTS = 400;
+const RADIAL_UP = new THREE.Quaternion(-0.5, -0.5, -0.5, 0.5); // Scenario x to z, y to x, z to y.
+
+// A backdrop by the direction of view: the Earth's limb at its true angle below the horizontal.
+const SKY = {
+  vertexShader: `varying vec3 ray;
+    void main() { ray = position; gl_Position = projectionMatrix * modelViewMatrix * vec4(position, 1.0); }`,
+  fragmentShader: `varying vec3 ray; uniform float limb;
+    void main() {
+      float depth = limb - acos(-normalize(ray).z);
+      vec3 space = vec3(0.02, 0.028, 0.048) + vec3(0.16, 0.36, 0.72) * exp(min(depth, 0.0) * 55.0);
+      vec3 ground = mix(vec3(0.035, 0.09, 0.19), vec3(0.2, 0.42, 0.76), exp(-max(depth, 0.0) * 16.0));
+      gl_FragColor = vec4(depth < 0.0 ? space : ground, 1.0);
+    }`,
+};
+
+function addStars(sky, limb) {
+  const points = [];
+  for (let index = 1; index <= 2500; index++) {
+    const scatter = (seed) => Math.abs(Math.sin(index * seed) * 43758.5453) % 1;
+    const [z, angle] = [2 * scatter(12.9898) - 1, 2 * Math.PI * scatter(78.233)];
+    const across = Math.sqrt(1 - z * z);
+    if (Math.acos(-z) > limb + 0.04) points.push(vector([across * Math.cos(angle), across * Math.sin(angle), z]).multiplyScalar(0.9));
+  }
+  const material = new THREE.PointsMaterial({ color: 0x66748a, size: 1.3, sizeAttenuation: false });
+  sky.add(new THREE.Points(new THREE.BufferGeometry().setFromPoints(points), material));
+}
+
+export class OrbitView extends Stage {
+  constructor(figure) {
+    super(figure, -1.05, 0.3);
+    this.heading = figure.querySelector("h2");
+    const glow = new THREE.HemisphereLight(0x8494ad, 0x3560a0, 1.1);
+    glow.position.set(0, 0, 1);
+    const sun = new THREE.DirectionalLight(0xfff6e6, 2.3);
+    sun.position.set(0.15, -0.65, 1);
+    this.scene.add(glow, sun);
+    this.notice = figure.appendChild(el("p"));
+  }
+
+  build({ plan }) {
+    const root = this.clear();
+    const flight = (this.flight = plan?.flight);
+    const altitude = flight?.altitude_km;
+    setText(this.notice, flight ? "" : "No plan is loaded.");
+    setText(this.heading, !flight ? "Orbit" : altitude ? `Orbit, ${altitude} km` : "Free space");
+    const limb = altitude ? Math.asin(EARTH_RADIUS_KM / (EARTH_RADIUS_KM + altitude)) : -1;
+    this.sky = group(root);
+    const backdrop = new THREE.ShaderMaterial({ ...SKY, uniforms: { limb: { value: limb } }, side: THREE.BackSide, depthWrite: false });
+    mesh(this.sky, new THREE.SphereGeometry(1, 16, 12), backdrop).renderOrder = -1;
+    addStars(this.sky, limb);
+    this.crafts = [];
+    if (!flight) return;
+    this.world = group(root);
+    if (altitude) this.world.quaternion.copy(RADIAL_UP);
+    this.crafts = CRAFTS.map((name) => this.addCraft(name, flight));
+    this.addAxes(altitude ? ["x radial", "y along track", "z"] : ["x", "y", "z"]);
+    // From the side, with the chaser on the left as in the lab.
+    const [chaser, target] = this.crafts.map(({ craft }) => worldPosition(craft.root));
+    this.home.azimuth = this.view.azimuth = Math.atan2(target.y - chaser.y, target.x - chaser.x) - 1.05;
+  }
+
+  addCraft(name, { crafts, contact }) {
+    const craft = new Craft(this.world, name, crafts[name]);
+    if (contact) addContactPart((name === "chaser" && craft.tips[contact.arm]) || craft.root, name, contact, craft.size);
+    const radius = 0.5 * vector(craft.size).length();
+    this.tag(name, name, craft.root, -1.05 * radius);
+    const points = new THREE.BufferAttribute(new Float32Array(3 * TRACK_POINTS), 3);
+    const track = new THREE.Line(new THREE.BufferGeometry().setAttribute("position", points), new THREE.LineBasicMaterial({ color: COLOURS[name] }));
+    track.frustumCulled = false;
+    this.world.add(track);
+    return { name, craft, radius, track };
+  }
+
+  addAxes(labels) {
+    this.axes = group(this.root);
+    this.axes.quaternion.copy(this.world.quaternion);
+    labels.forEach((label, axis) => {
+      const end = (length) => [0, 1, 2].map((index) => (index === axis ? length : 0));
+      lines(this.axes, [[0, 0, 0], end(1)], 0xb4c0d0, 0.8);
+      this.tag(label.split(" ")[0], "mark", group(this.axes, [end(1.3), [1, 0, 0, 0]]));
+    });
+  }
+
+  drawTrack({ name, track }, rows) {
+    const points = track.geometry.attributes.position;
+    const columns = [..."xyz"].map((axis) => rows.columns[rows.index.get(`${name}.position.${axis}`)]);
+    const count = Math.min(rows.length, TRACK_POINTS);
+    for (let index = 0; index < count; index++) {
+      const row = Math.round((index * (rows.length - 1)) / Math.max(1, count - 1));
+      points.setXYZ(index, ...columns.map((column) => column[row]));
+    }
+    points.needsUpdate = true;
+    track.geometry.setDrawRange(0, count);
+  }
+
+  update({ rows }, seconds) {
+    const spheres = this.crafts.flatMap((one) => {
+      const pose = rows.pose(one.name);
+      if (pose) place(one.craft.root, pose);
+      one.craft.bend(rows);
+      this.drawTrack(one, rows);
+      return [[worldPosition(one.craft.root), 1.1 * one.radius], ...one.craft.ends.map((end) => [worldPosition(end), 0.4])];
+    });
+    const [chaser, target] = this.crafts.map(({ craft }) => craft.root.position);
+    setText(this.caption, chaser ? `range ${fixed(chaser.distanceTo(target), 3, " m")}` : "");
+    this.frame(spheres.length ? spheres : [[vector([0, 0, 0]), 1]], seconds);
+    this.camera.updateMatrixWorld();
+    this.sky.position.copy(this.camera.position);
+    this.sky.scale.setScalar(50 * this.distance);
+    if (chaser) {
+      const { width, height } = this.size;
+      this.axes.position.set(-1 + 96 / width, -1 + 76 / height, 0).unproject(this.camera);
+      this.axes.scale.setScalar((13 * this.axes.position.distanceTo(this.camera.position)) / height);
+    }
+    this.draw();
+  }
+}
