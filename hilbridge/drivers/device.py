@@ -18,6 +18,11 @@ _PORT_RELEASED_AFTER = 0.25
 """Silence after which a controller may speak from another port, s."""
 
 
+def retry_pause(failures: int) -> float:
+    """Return the seconds to wait before connecting again: short at first, then half a second."""
+    return min(0.5, 0.005 * (1 + failures) ** 2)
+
+
 class Context(NamedTuple):
     """What a driver is given besides its own settings."""
 

@@ -5,7 +5,7 @@ from struct import Struct
 
 from hilbridge.config.links import Sensor
 from hilbridge.drivers import rdt_calibration
-from hilbridge.drivers.device import Context, SensorDriver
+from hilbridge.drivers.device import Context, SensorDriver, retry_pause
 from hilbridge.drivers.freeze import FreezeWatch
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.drivers.timing import WENT_BACK
@@ -23,7 +23,7 @@ _OUT_OF_RANGE = 1 << 17 | 1 << 27 | 1 << 30
 """Saturation on a Net F/T; gauge or load out of range on an Axia."""
 _RESTART_AFTER = 0.1
 """Silence after which the stream is asked for again, s."""
-_FETCH_TIMEOUT, _FETCH_PAUSE = 2.0, 0.25
+_FETCH_TIMEOUT = 2.0
 
 
 class RdtDriver(SensorDriver):
@@ -162,10 +162,10 @@ class RdtDriver(SensorDriver):
     def _give_up_fetch(self, reason: str, answered: bool) -> None:
         if self._fetch is not None:
             self._fetch.close()
-        self._fetch, self._next_fetch = None, self.timeline.now() + _FETCH_PAUSE
+        self._fetch, self._next_fetch = None, self.timeline.now() + retry_pause(self._failures)
         self._failures += 1
         if answered:
             self.condition = Status.DEVICE_FAULT
-        if answered or self._failures > 12:
+        if answered or self._failures > 10:
             where = f"{self._web[0]}:{self._web[1]} ({self.context.key}.http)"
             self.warn("calibration", f"gives no calibration at {where}: {reason}.")

@@ -18,6 +18,8 @@ _SAME = (0.00015, radians(0.15))
 """Reported poses that differ by less are the same, to a controller's coarsest precision."""
 _MOVED = (0.0005, radians(0.25))
 """A robot must respond to a change of its command that is larger than this."""
+_JUMPED = (0.01, radians(2.0))
+"""No robot moves this far between two telegrams."""
 _NOTHING = Telegram(b"", (b"0",) * 6, (b"0",) * 6, None, None, None, None, False)
 
 
@@ -53,7 +55,9 @@ class RsiDriver(RobotDriver):
         self._rejections_allowed = max(2, min(12, rsi.timeout_cycles // 2))
         self._patience = max(0.1, 0.003 * context.facility.calibration.delay_ms) / self.period
         self._telegram = self._first = self._other_start = _NOTHING
-        self._begun = self._attached = self._answered_in_time = False
+        self._begun = self._attached = self._answered_in_time = self._was_heard = False
+        self._start_is_fixed = True
+        self._delay = 0
         self._first_ipoc: int | None = None
         self._arrived = -inf
         self._rejections = self._unmoved = self._odd_steps = 0
@@ -90,7 +94,7 @@ class RsiDriver(RobotDriver):
         """
         if not self.following or apart(measured, self._rested, *_SAME):
             self._rested, self._rested_command, self._unmoved = measured, self.held, 0
-        elif self._telegram.delay or not apart(self.held, self._rested_command, *_MOVED):
+        elif not self._was_heard or not apart(self.held, self._rested_command, *_MOVED):
             self._unmoved = 0
         else:
             self._unmoved += 1
@@ -122,15 +126,10 @@ class RsiDriver(RobotDriver):
             self._answer(self._telegram, now)
 
     def _take(self, telegram: Telegram, now: float) -> bool:
-        """Whether a telegram is new. A restart is believed when two in a row show it."""
-        moved_start = self._begun and telegram[4:6] != self._first[4:6]
-        if moved_start and apart(_start(telegram), _start(self._first), *_SAME):
-            confirmed = telegram[4:6] == self._other_start[4:6]
-            self._other_start = telegram
-            if not confirmed:
-                return False
-            self.restarted()
-            self.clock.stamp = None
+        """Whether a telegram is new."""
+        watched = self._begun and self._start_is_fixed
+        if watched and telegram[4:6] != self._first[4:6] and not self._check_start(telegram):
+            return False
         self._other_start = _NOTHING
         ipoc = int(telegram.ipoc)
         if self._first_ipoc is None:
@@ -139,7 +138,7 @@ class RsiDriver(RobotDriver):
         if not self.admit(0.001 * (ipoc - self._first_ipoc), now):
             return False
         gap = self.elapsed - before
-        if self._begun and gap > 0.1 and self._has_restarted(telegram, gap):
+        if self._begun and gap > self._timeout and self._has_restarted(telegram, gap):
             self.restarted()
         self._odd_steps = self._odd_steps + 1 if abs(gap - self.period) > 0.0005 else 0
         if self._odd_steps == 25:
@@ -149,16 +148,33 @@ class RsiDriver(RobotDriver):
             self.warn("cycle", f"sends every {1000 * gap:.0f} ms. {cure}")
         return True
 
+    def _check_start(self, telegram: Telegram) -> bool:
+        """Judge a start pose that reads differently. False: wait for the next telegram to agree."""
+        start, known = _start(telegram), _start(self._first)
+        if not apart(start, known, *_SAME):
+            return True
+        step = 0.001 * (int(telegram.ipoc) - int(self._telegram.ipoc))
+        if 0.0 < step < 0.05 and self.following and not apart(start, known, *_JUMPED):
+            self._start_is_fixed = False  # This controller's RSol includes the correction.
+        elif telegram[4:6] == self._other_start[4:6]:
+            self.restarted()
+            self.clock.stamp = None
+        else:
+            self._other_start = telegram
+            return False
+        return True
+
     def _has_restarted(self, telegram: Telegram, gap: float) -> bool:
-        """After a gap: whether the controller has not counted it, and has no correction left."""
-        counted = self._timeout if telegram.delay is None else (telegram.delay + 1.5) * self.period
-        if gap < counted:
+        """After a timeout: whether the controller has not counted it, and has no correction left."""
+        if gap < ((telegram.delay or 0) + 1.5) * self.period:
             return False
         return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *_SAME)
 
     def _answer(self, telegram: Telegram, now: float) -> None:
+        # This holds whether Delay counts late cycles in a row, as was measured, or all of them.
+        delay = telegram.delay or 0
+        heard, self._delay = delay - self._delay + 0.5 < self.elapsed / self.period, delay
         if self._begun:
-            heard = (telegram.delay or 0) + 0.5 < self.elapsed / self.period
             if self.condition or not heard or not telegram.running or self._rejections:
                 self._judge(telegram, heard)
         else:
@@ -171,7 +187,7 @@ class RsiDriver(RobotDriver):
             )
         spacing, transit = now - self._arrived, now - self.clock.sampled
         self._answered_in_time = spacing > 0.5 * self.period > transit
-        self._arrived = now
+        self._arrived, self._was_heard = now, heard
 
     def _begin(self, telegram: Telegram) -> None:
         """Find the pose from which corrections count."""

@@ -6,7 +6,7 @@ from struct import pack
 from hilbridge.config.base import split_address
 from hilbridge.config.facility import Robot
 from hilbridge.drivers import rtde_codec as codec
-from hilbridge.drivers.device import Context
+from hilbridge.drivers.device import Context, retry_pause
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.drivers.stream import Target
 from hilbridge.errors import InputError
@@ -15,8 +15,8 @@ from hilbridge.readings import Joints, Setpoint, Status
 from hilbridge.wire.reactor import Stream
 
 _PORT = 30004
-_RETRY_PAUSE, _PATIENCE = 0.25, 2.0
-"""Seconds between two attempts to connect, and of silence after which a connection is given up."""
+_PATIENCE = 3.0
+"""Seconds of silence after which a connection is given up."""
 _COUNTER_WRAP = 2**31 - 1
 _ECHO_DELAY, _ECHO_LIMIT = 8, 50
 """Packages by which the program's echo may trail before it counts as late, and as deaf."""
@@ -43,7 +43,7 @@ class RtdeDriver(RobotDriver):
         self._inputs = codec.input_recipe(robot.rtde.first_register)
         self._connection: Stream | None = None
         self._buffer = b""
-        self._awaited = self._output_id = self._input_id = self._counter = 0
+        self._awaited = self._output_id = self._input_id = self._counter = self._failures = 0
         self._next_attempt = -inf
         self._was_ready = self._end_sent = self._heard = False
         self._connect()
@@ -90,7 +90,8 @@ class RtdeDriver(RobotDriver):
             self.condition, self._was_ready = status, False
             self.interrupted(status)
         self.close()
-        self._next_attempt = self.timeline.now() + _RETRY_PAUSE
+        self._next_attempt = self.timeline.now() + retry_pause(self._failures)
+        self._failures += 1
 
     def _ask(self, kind: int, payload: bytes = b"") -> None:
         if self._connection is not None:
@@ -145,7 +146,7 @@ class RtdeDriver(RobotDriver):
             self._input_id = codec.recipe_id(payload, self._inputs)
             self._ask(codec.START)
         else:
-            self._awaited, self.clock.stamp = codec.DATA, None
+            self._awaited, self.clock.stamp, self._failures = codec.DATA, None, 0
             self.counters["connections"] += 1
 
     def _relay(self, text: str, level: int) -> None:
