@@ -42,7 +42,7 @@ def run(
     Raises:
         InputError: A file, key or port cannot be used. Nothing has moved.
     """
-    loaded = load_plan(fspath(plan), facility and fspath(facility), overrides)
+    loaded = load_plan(fspath(plan), None if facility is None else fspath(facility), overrides)
     if controller is not None and loaded.controller is None:
         loaded = loaded.model_copy(update={"controller": Controller()})
     folder = None if out is None else Path(out)

@@ -115,8 +115,10 @@ class RealBench(Bench):
         if readings is None:
             return None
         robots, sensors = _tuples(readings)
-        chaser, target = (RobotReading(*one[:-1], Status(one[-1])) for one in robots)
-        first, second = (one and SensorReading(*one[:-1], Status(one[-1])) for one in sensors)
+        chaser, target = (RobotReading._make((*one[:-1], Status(one[-1]))) for one in robots)
+        first, second = (
+            one and SensorReading._make((*one[:-1], Status(one[-1]))) for one in sensors
+        )
         return Readings((chaser, target), (first, second))
 
     def statistics(self) -> dict[str, dict[str, float]]:

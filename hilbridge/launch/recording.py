@@ -62,7 +62,7 @@ class Recording:
 
     def take(self, output: list[Output]) -> list[Output]:
         """Log the part of `output` that belongs to the session, and return that part."""
-        taken = []
+        taken: list[Output] = []
         for item in output:
             if isinstance(item, Event) and not self.ended:
                 self._begun |= item.kind == "operator"

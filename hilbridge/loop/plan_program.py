@@ -33,7 +33,9 @@ class PlanProgram:
         self._world = world = self.flight.world
         self._validate_actions(plan)
         self._sequencer = Sequencer(plan.step, period, self.flight.apply, emit)
-        self.guidance = plan.controller and Guidance(plan.controller, self.flight, period)
+        self.guidance: Guidance | None = None
+        if plan.controller is not None:
+            self.guidance = Guidance(plan.controller, self.flight, period)
         self._answer: Sequence[float] = ()
         self.signals = list(self.flight.signals)
         self._contact: ContactLoop | None = None

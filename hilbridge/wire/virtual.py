@@ -11,7 +11,7 @@ _QUEUE_LIMIT = 4096
 
 
 class VirtualReactor:
-    """A `Reactor` that every device of a run shares. Packets arrive in the instant they are sent."""
+    """A `Reactor` that every device of a run shares. Packets arrive the instant they are sent."""
 
     def __init__(self) -> None:
         self._now = 0.0
