@@ -10,6 +10,7 @@ from html import escape
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from hilbridge.session.codec import Rows
 from hilbridge.session.wording import number, printable
@@ -155,11 +156,10 @@ def _style(dashed: bool) -> str:
 def _curve(line: Line, index: int, x: _Axis, y: _Axis) -> str:
     usable = np.isfinite(line.x) & (np.abs(line.y) < _LARGEST)
     points = np.column_stack([x(line.x[usable]), y(line.y[usable])]).round(1)
-    moves = (np.diff(np.flatnonzero(usable), prepend=-2) > 1).tolist()
-    path = "".join(
-        f"M{px} {py}h0" if move else f"L{px} {py}"
-        for (px, py), move in zip(points.tolist(), moves, strict=True)
-    )
+    gaps = np.flatnonzero(np.diff(np.flatnonzero(usable)) > 1) + 1
+    # Each stretch starts with its first point twice, so that a lone point shows as a dot.
+    stretches = (np.append(part[:1], part) for part in np.split(points, gaps) if len(part))
+    path = "".join("M" + orjson.dumps(part.tolist())[1:-1].decode() for part in stretches)
     return (
         f'<path d="{path}" fill="none" stroke="{_colour(index)}" {_style(line.dashed)} '
         f'stroke-linejoin="round" stroke-linecap="{"butt" if line.dashed else "round"}"/>'

@@ -34,10 +34,9 @@ class RowCodec:
         self._order = [column for column, _ in leaves]
         self._paths = dict(leaves)
         # What stands before the first value, between the values, and after the last.
-        first, *self._gaps, last = _text(self._tree).split(b"\0")
-        self._ends = (first, last)
-        self._joints = (*self._gaps, last + b"\n" + first)
-        colons = np.cumsum([gap.count(b":") for gap in (first, *self._gaps)])
+        self._first, *gaps, last = _text(self._tree).split(b"\0")
+        self._joints = (*gaps, last + b"\n" + self._first)
+        colons = np.cumsum([gap.count(b":") for gap in (self._first, *gaps)])
         place = np.argsort(self._order)
         self._colon = (colons - 1)[place]
         self._tail = np.array([gap.index(b":") for gap in self._joints])[place]
@@ -59,11 +58,22 @@ class RowCodec:
         """Return one message for each row."""
         if not len(rows):
             return []
-        flat = rows.take(self._order, axis=1).ravel()
-        numbers = orjson.dumps(flat, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+        ordered = rows.take(self._order, axis=1)
+        bits = ordered.view(np.uint64)
+        moving = (bits != bits[0]).any(axis=0)
+        moving[0] = True
+        # Values that are the same in all these rows become part of the text between the others.
+        fixed = _listed(ordered[0]).split(b",")
+        joints: list[bytes] = []
+        for moves, value, joint in zip(moving.tolist(), fixed, self._joints, strict=True):
+            if moves:
+                joints.append(joint)
+            else:
+                joints[-1] += value + joint
         # The numbers are the template and the keys its arguments, so no object is made per value.
-        body = numbers.replace(b",", b"%b") % (self._joints * len(rows))[:-1]
-        messages = body.join(self._ends).split(b"\n")
+        template = _listed(ordered.compress(moving, axis=1)).replace(b",", b"%b")
+        text = b"".join((b"%b", template, b"%b")) % (self._first, *joints * len(rows))
+        messages = text.split(b"\n")[:-1]
         for index in np.flatnonzero(np.isinf(rows).any(axis=1)):
             signs = {
                 self._signals[column].name: int(np.sign(rows[index, column]))
@@ -87,9 +97,9 @@ class RowCodec:
     def _cut_out(self, messages: Sequence[bytes | memoryview], columns: list[int]) -> Rows:
         """Parse only the wanted numbers. They are found by counting colons."""
         count, width = len(messages), len(self._key_marks)
-        text = np.frombuffer(b"\n".join([*messages, self._ends[0] + b" " * _WIDEST]), np.uint8)
+        text = np.frombuffer(b"\n".join([*messages, self._first + b" " * _WIDEST]), np.uint8)
         colons = np.flatnonzero(text == ord(":"))
-        if len(colons) != count * width + self._ends[0].count(b":"):
+        if len(colons) != count * width + self._first.count(b":"):
             raise ValueError("another layout")
         if (text[colons[: count * width] - 2].reshape(count, width) != self._key_marks).any():
             raise ValueError("another order")
@@ -125,6 +135,10 @@ class RowCodec:
 def canonical(rows: Rows) -> Rows:
     """Return a copy with one bit pattern for every NaN, as the log gives them back."""
     return np.ascontiguousarray(np.where(np.isnan(rows), np.nan, rows), dtype="<f8")
+
+
+def _listed(values: Rows) -> bytes:
+    return orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
 
 
 def _numbers(fields: NDArray[np.uint8]) -> Rows:

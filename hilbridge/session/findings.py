@@ -13,8 +13,8 @@ CLASSES = {
     "SEVERE": "The test was completed, and must be repeated after correction: a check failed, "
     "an impact is invalid, the contact loop is unstable, real robots met a stall, "
     "or the log is not sealed.",
-    "MINOR": "No result is affected: stalls with emulated robots, late cycles, "
-    "lost or rejected packets, warnings.",
+    "MINOR": "The test was completed, and its results stand: stalls with emulated robots, "
+    "late cycles, lost or rejected packets, warnings.",
 }
 _BAD_PACKETS = ("lost", "invalid", "foreign", "late")
 

@@ -98,7 +98,7 @@ def _facility(facility: dict[str, Any] | None) -> dict[str, Any] | None:
     def devices(kind: str) -> dict[str, dict[str, Any]]:
         return {
             craft: {
-                "model": device.get("model") if isinstance(device.get("model"), str) else "",
+                "model": (device.get("arm") or {}).get("model") or "",
                 "driver": device.get("driver", ""),
                 "emulated": bool(device.get("emulated")),
             }

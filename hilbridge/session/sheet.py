@@ -169,8 +169,8 @@ def _plots(protocol: dict[str, Any], survey: Survey) -> Iterator[Block]:
     if charts:
         yield heading("Signals")
         yield text(
-            "Dotted lines are limits over a step, and short bars limits on a final value; red ones "
-            "failed. Limits far from the signal, or on a mean or RMS, are not drawn."
+            "Dotted lines are limits on a step's extreme value, short bars on its final value; red "
+            "ones failed. Limits far from the signal, or on a mean or RMS, are not drawn."
             + (f" At most {MOST_PLOTS} plots are shown." if len(charts) == MOST_PLOTS else "")
         )
     yield from ({"kind": "chart", "svg": chart.svg()} for chart in charts)

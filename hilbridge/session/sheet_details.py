@@ -59,7 +59,7 @@ def impacts(protocol: dict[str, Any], survey: Survey) -> Iterator[Block]:
 def timing(protocol: dict[str, Any], survey: Survey) -> Iterator[Block]:
     """Yield the loop's timing, with its stalls."""
     data = protocol["timing"]
-    cycles = f"{data['cycles']} of {_scaled(data['period'], 1e3)} ms"
+    cycles = f"{data['cycles']}, one every {_scaled(data['period'], 1e3)} ms"
     stalls = str(data["stalls"])
     if data["stalls"]:
         longest, total = (_scaled(data[key], 1e3, 3) for key in ("longest_stall", "stalled_time"))
@@ -108,8 +108,7 @@ def configuration(protocol: dict[str, Any], plan: dict[str, Any]) -> Iterator[Bl
             real = "emulated" if device["emulated"] or protocol["virtual"] else "hardware"
             parts = filter(None, [device["model"], device["driver"], real])
             pairs.append((f"{craft.capitalize()} {kind}", ", ".join(parts)))
-    if protocol["calibration"]:
-        pairs.append(("Calibration", setting(protocol["calibration"])))
+    pairs += _calibration(protocol["calibration"] or {})
     if protocol["preflight"]:
         pairs.append(("Preflight", protocol["preflight"]["text"]))
     pairs += _scenario(plan.get("scenario") or {})
@@ -126,6 +125,18 @@ def configuration(protocol: dict[str, Any], plan: dict[str, Any]) -> Iterator[Bl
     yield facts(*pairs, ("Protocol by", protocol["written_by"]))
 
 
+def _calibration(calibration: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    rest = {key: value for key, value in calibration.items() if key != "format"}
+    if not rest:
+        return
+    yield "Calibration", rest.pop("source", "") or "Its source is not stated."
+    if contact := rest.pop("contact", None):
+        yield "Calibrated contact", _spring(contact)
+    for craft, tool in (rest.pop("tools", None) or {}).items():
+        yield f"{craft.capitalize()} tool", setting(tool)
+    yield "Calibrated loop", setting(rest)
+
+
 def _scenario(scenario: dict[str, Any]) -> Iterator[tuple[str, str]]:
     def some(part: dict[str, Any], *keys: str) -> str:
         return setting({key: part.get(key) for key in keys})
@@ -139,8 +150,16 @@ def _scenario(scenario: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Virtual arm", some(arm, "name", "urdf", "joints_deg")
     if scenario.get("orbit"):
         yield "Orbit", setting(scenario["orbit"])
-    if scenario.get("contact"):
-        yield "Contact", some(scenario["contact"], "compensation", "stiffness", "damping", "arm")
+    if contact := scenario.get("contact"):
+        spring = [_spring(contact)] if contact.get("stiffness") else []
+        yield "Flight contact", ", ".join([some(contact, "compensation", "arm"), *spring])
+
+
+def _spring(contact: dict[str, Any]) -> str:
+    stiffness, damping, friction = (
+        number(contact.get(key), 6) for key in ("stiffness", "damping", "friction")
+    )
+    return f"stiffness = {stiffness} N/m, damping = {damping} Ns/m, friction = {friction}"
 
 
 def events(logged: list[Event]) -> Iterator[Block]:

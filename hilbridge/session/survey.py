@@ -82,7 +82,7 @@ class Survey:
     def _choose_plots(self, judged: list[str]) -> list[list[str]]:
         session = self.session
         wanted = list(session.plan.get("plots") or ())
-        if not wanted and len(set(judged)) < 4:
+        if not wanted and not judged:
             flown = "chaser.position" in session
             wanted = ["chaser.position" if flown else "robot.chaser.measured.position"]
         asked = session.names(name for name in wanted if name in session)

@@ -5,6 +5,17 @@ import re
 from typing import Any
 
 MISSING = "\u2013"
+_UNITS = {
+    **dict.fromkeys(("position", "size", "centre", "point"), "m"),
+    "mass": "kg",
+    "inertia": "kg m²",
+    "velocity": "m/s",
+    "gravity": "m/s²",
+    "time": "s",
+    "force_threshold": "N",
+    "torque_threshold": "Nm",
+}
+"""Of those plan keys that have the same unit wherever they stand, and no suffix that names it."""
 _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
@@ -70,7 +81,9 @@ def setting(value: Any) -> str:
             return str(value["name"])
         given = {key: item for key, item in value.items() if item not in (None, "", [], {})}
         return ", ".join(
-            f"{key} = " + (f"{{{setting(item)}}}" if _is_table(item) else setting(item))
+            f"{key} = "
+            + (f"{{{setting(item)}}}" if _is_table(item) else setting(item))
+            + (f" {_UNITS[key]}" if key in _UNITS and not isinstance(item, dict | str) else "")
             for key, item in given.items()
         )
     if isinstance(value, list | tuple):

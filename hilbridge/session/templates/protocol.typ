@@ -66,7 +66,7 @@
       ..b.roles.map(role => {
         strong(role)
         for field in ("Name", "Date", "Signature") {
-          block(width: 100%, spacing: 0pt, inset: (top: 7mm, bottom: 2pt),
+          block(width: 100%, spacing: 0pt, inset: (top: if field == "Signature" { 12mm } else { 7mm }, bottom: 2pt),
             stroke: (bottom: 0.5pt + rule), text(size: 7pt, fill: muted, field))
         }
       })))
