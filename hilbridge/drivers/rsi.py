@@ -165,7 +165,7 @@ class RsiDriver(RobotDriver):
         return True
 
     def _has_restarted(self, telegram: Telegram, gap: float) -> bool:
-        """After a timeout: whether the controller has not counted it, and has no correction left."""
+        """After a timeout: whether the controller neither counted it nor kept its correction."""
         if gap < ((telegram.delay or 0) + 1.5) * self.period:
             return False
         return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *_SAME)

@@ -122,9 +122,8 @@ class Codec:
 
     def encode(self, correction: tuple[float, ...], stop: bool, ipoc: bytes) -> bytes:
         """Return the reply with X, Y, Z, A, B, C and E1, in mm and degrees."""
-        if self._has_rail:
-            return self._reply % (*correction, stop, ipoc)
-        return self._reply % (*correction[:6], stop, ipoc)
+        numbers = correction if self._has_rail else correction[:6]
+        return (self._reply % (*numbers, stop, ipoc)).replace(b'"-0.000000', b'"0.000000')
 
     def _is_running(self, data: bytes) -> bool:
         match = self._state(data)
