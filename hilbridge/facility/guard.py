@@ -39,7 +39,8 @@ class Guard:
     """Checks every command, and stops both robots when anything is wrong.
 
     Attributes:
-        violation: The first cause since `arm`, if any.
+        fault: The first cause since `arm`, with its cure.
+        violation: The same with its details, if it is one of the guard's own.
         at_rest: Whether the robots stand, and the guard has finished any stop.
         under_way: Whether any setpoint has passed yet.
     """
@@ -61,6 +62,7 @@ class Guard:
         self._readings: Readings | None = None
         self._load = NO_WRENCH
         self._stop: Iterator[Setpoints] | None = None
+        self.fault: str | None = None
         self.violation: Violation | None = None
         self.at_rest, self.under_way = True, False
         self.signals = [
@@ -69,11 +71,6 @@ class Guard:
             Signal("guard.clearance", "m", "Gap between the commanded mock-ups' shapes"),
             Signal("guard.tripped", "", "1 while a fault is latched"),
         ]
-
-    @property
-    def fault(self) -> str | None:
-        """The first cause since `arm`, with its cure."""
-        return None if self.violation is None else str(self.violation)
 
     @property
     def command(self) -> Setpoints:
@@ -87,7 +84,7 @@ class Guard:
             joint, singularity = envelope.margins()
             row += envelope.angles[:6]
             row += (degrees(joint), degrees(singularity), envelope.speed_share, tracking.share)
-        row += (self._gap, float(self.violation is not None))
+        row += (self._gap, float(self.fault is not None))
         return row
 
     def arm(self, readings: Readings) -> Setpoints:
@@ -104,13 +101,17 @@ class Guard:
             tracking.start(stand[0])
         self._gap = self._gap_between(self.command)
         self._least_gap = min(self._wanted_gap, self._gap - _GAP_SLACK)
-        self._readings, self._stop, self.violation, self.at_rest = readings, None, None, True
+        self._readings, self._stop, self.at_rest = readings, None, True
+        self.fault = self.violation = None
         return self.command
 
     def trip(self, cause: str | Violation) -> None:
         """Latch a fault. Only the first one is kept."""
-        if self.violation is None:
-            self.violation = cause if isinstance(cause, Violation) else Violation("stop", cause, "")
+        if self.fault is None:
+            self.fault = str(cause)
+            if isinstance(cause, Violation):
+                self.violation = cause
+                self._emit("guard", f"The guard has tripped: {cause.kind}.", cause.data)
 
     def tolerate(self, load: Wrench) -> None:
         """Accept a load beyond the limits until it has fallen below them, to leave a contact."""
@@ -128,7 +129,7 @@ class Guard:
             raise Violation("unarmed", "The guard has not taken over the robots", "")
         self._readings, self._load = readings, load
         shares = list(map(Tracking.update, self._tracking, readings.robots))
-        if self.violation is None:
+        if self.fault is None:
             try:
                 self._devices.check(readings)
                 self._devices.check_load(load)
@@ -192,7 +193,7 @@ class Guard:
         for envelope, setpoint in zip(self.envelopes, step or self.command, strict=True):
             if not envelope.follow(setpoint):
                 self._stop = iter(())
-                self.trip(f"The {envelope.craft}'s robot was halted at the end of its range")
+                self.trip(f"The {envelope.craft}'s robot was halted at the end of its range.")
         self._gap = self._gap_between(self.command)
         return self.command
 

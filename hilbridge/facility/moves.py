@@ -52,8 +52,17 @@ def move_to_start(guard: Guard, goal: Setpoints, goal_next: Setpoints) -> Iterat
     that leads on to `goal_next`.
 
     Raises:
-        Violation: The start is out of reach, too fast or in collision. Nothing has moved then.
+        Violation: The start is out of reach, too fast or in collision. Nothing has moved then,
+            and the guard has latched it.
     """
+    try:
+        yield from _to_start(guard, goal, goal_next)
+    except Violation as violation:
+        guard.trip(violation)
+        raise
+
+
+def _to_start(guard: Guard, goal: Setpoints, goal_next: Setpoints) -> Iterator[Setpoints]:
     rates = [velocity(a, b, guard.period) for a, b in zip(goal, goal_next, strict=True)]
     cycles = _run_up_cycles(guard, rates)
     _check_start(guard, goal)

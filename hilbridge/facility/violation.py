@@ -1,5 +1,7 @@
 """What the guard and the moves raise when something may not be done."""
 
+from typing import Any
+
 from hilbridge.errors import SafetyError
 
 
@@ -17,9 +19,14 @@ class Violation(SafetyError):
     def __init__(
         self, kind: str, problem: str, cure: str, robot: str | None = None, joint: int | None = None
     ) -> None:
-        super().__init__(f"{problem}. {cure}." if cure else problem)
+        super().__init__(f"{problem}. {cure}." if cure else f"{problem}.")
         self.kind = kind
         self.problem = problem
         self.cure = cure
         self.robot = robot
         self.joint = joint
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The attributes, as plain data."""
+        return {key: getattr(self, key) for key in ("kind", "robot", "joint", "problem", "cure")}

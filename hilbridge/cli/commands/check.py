@@ -1,0 +1,28 @@
+"""`hilbridge check`."""
+
+import typer
+
+from hilbridge.cli.options import FacilityOption, JsonOption, PlanArgument, SetOption
+from hilbridge.errors import SafetyError
+
+
+def command(
+    plan: PlanArgument,
+    facility: FacilityOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Rehearse a plan on the twin of its lab, and show its margins. Nothing moves."""
+    import json
+
+    from rich.console import Console
+
+    from hilbridge.cli.summary import plain
+    from hilbridge.config.loading import load_plan
+    from hilbridge.launch.preflight import preflight
+
+    loaded = load_plan(plan, facility, overrides or ())
+    with Console(stderr=True).status("Rehearsing") as status:
+        report = preflight(loaded, progress=lambda place: status.update(f"Rehearsing: {place}"))
+    print(json.dumps(report.data) if as_json else plain(report.text))
+    raise typer.Exit(0 if report.ok else SafetyError.exit_code)
