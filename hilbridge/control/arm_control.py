@@ -29,7 +29,7 @@ class ArmControl:
 
     Attributes:
         computed: Whether the joints track their reference by computed torque, not by servos.
-        reference: For this instant.
+        reference: For this instant; after `steer`, for the next, and `previous` for this one.
     """
 
     def __init__(self, config: ArmConfig, arm: Arm, world: World, emit: Emit) -> None:
@@ -42,6 +42,7 @@ class ArmControl:
         self._zeros = [0.0] * len(arm.dofs)
         self.computed = self._tracking = self._commanded = False
         self.reference: Reference = []
+        self.previous: Reference = []
         self._move: Iterator[Reference] = iter(())
         self._pull: JacobianTranspose | None = None
         self._goal: TipGoal | None = None
@@ -167,7 +168,7 @@ class ArmControl:
         self._pull = self._goal = None
         self._move, self._time_left = iter(()), 0.0
         self.arm.configure((self._zeros, damping) if damping else None, locked)
-        self.arm.drive(self._zeros)
+        self.arm.drive(list(self._zeros))
         if damping:
             self.arm.servo(*[self._zeros] * 4)
 
@@ -181,7 +182,7 @@ class ArmControl:
 
     def steer(self) -> None:
         """Drive the servos for the coming cycle, and move `reference` on to its end."""
-        now = self.reference
+        self.previous = now = self.reference
         self.reference = next(self._move, now)
         self._time_left -= self._world.period
         if self.computed:

@@ -1,6 +1,6 @@
 """Attitude control: slews about one axis, holding, detumbling and spinning."""
 
-from math import hypot, radians
+from math import asin, dist, radians
 
 from hilbridge.config.craft_actions import AttitudeHold, Detumble, Spin
 from hilbridge.config.spacecraft import Gains
@@ -41,6 +41,7 @@ class AttitudeController:
         self._pid = Pid(gains, limit, self._period)
         self._start = self._attitude()
         self._goal = quat_from_rpy(*map(radians, action.rpy_deg)) if action.rpy_deg else self._start
+        self._same_goal = tuple(-part for part in self._goal)
         self._turn = rotvec_from_quat(quat_mul(quat_inverse(self._start), self._goal))
         acceleration = 0.5 * limit / stack.largest_moment
         self._duration = action.time or shortest_time(norm(self._turn), SLEW_RATE, acceleration)
@@ -60,26 +61,33 @@ class AttitudeController:
 
     def error(self) -> float:
         """Return the angle to the goal, rad."""
-        w, x, y, z = self._attitude()
-        return hypot(*rotvec_from_quat(quat_mul((w, -x, -y, -z), self._goal)))
+        attitude = self._attitude()
+        return 4.0 * asin(0.5 * min(dist(attitude, self._goal), dist(attitude, self._same_goal)))
 
     def torque(self) -> Vec3:
         """Return the torque for the coming cycle, in body axes."""
-        craft, other = self._craft, self._other
         w, x, y, z = self._attitude()
         back = (w, -x, -y, -z)
-        if other is not None:
-            rate = rotate(back, other.rates)
-        else:
-            rate = rotate(back, (0.0, 0.0, self._frame.rate)) if self._frame.rate else ZERO
+        if self._other is not None:
+            p, q, r = rotate(back, self._other.rates)
+        else:  # The frame turns about its z axis.
+            twice = 2.0 * self._frame.rate
+            p, q, r = (
+                twice * (x * z - w * y),
+                twice * (y * z + w * x),
+                twice * (0.5 - x * x - y * y),
+            )
         reference, acceleration = self._goal, ZERO
         if self._elapsed < self._duration:
             done, speed, gain = least_jerk(self._elapsed, self._duration)
             self._elapsed += self._period
-            reference = quat_mul(self._start, quat_from_rotvec(scale(self._turn, done)))
-            rate, acceleration = add_scaled(rate, self._turn, speed), scale(self._turn, gain)
+            x, y, z = self._turn
+            reference = quat_mul(self._start, quat_from_rotvec((x * done, y * done, z * done)))
+            p, q, r = p + x * speed, q + y * speed, r + z * speed
+            acceleration = (x * gain, y * gain, z * gain)
+        x, y, z = self._craft.rates
         error = rotvec_from_quat(quat_mul(back, reference))
-        return self._pid.update(error, sub(rate, craft.rates), acceleration, self._stack.inertia)
+        return self._pid.update(error, (p - x, q - y, r - z), acceleration, self._stack.inertia)
 
 
 class RateController:

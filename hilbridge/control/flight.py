@@ -12,7 +12,6 @@ from hilbridge.config.scenario import Scenario
 from hilbridge.control.alignment import Alignment
 from hilbridge.control.arm_control import ArmControl
 from hilbridge.control.computed_torque import ComputedTorque
-from hilbridge.control.joint_moves import Reference
 from hilbridge.control.pilot import Pilot
 from hilbridge.control.playback import Playback
 from hilbridge.control.servo_robots import ServoLoop
@@ -64,7 +63,6 @@ class Flight:
         self._motions: dict[str, tuple[Motion, int]] = {}
         self._alignment: Alignment | None = None
         self._cycle = 0
-        self._computed: list[ArmControl] = []
         self._computed_torque: ComputedTorque | None = None
         self._settle()
         self._frequencies = _frequencies(world, scenario.log_modes)
@@ -190,8 +188,7 @@ class Flight:
     def _settle(self) -> None:
         """Bring everything up to date after a change of mode."""
         self.world.refresh()
-        self._computed = [control for control in self._arms.values() if control.computed]
-        arms = [control.arm for control in self._computed]
+        arms = [control for control in self._arms.values() if control.computed]
         self._computed_torque = ComputedTorque(self.world.engine, arms) if arms else None
 
     def command(
@@ -253,16 +250,10 @@ class Flight:
         """
         if self._alignment:
             self._alignment.steer()
-        now: Reference = []
-        for arm in self._computed:
-            now += arm.reference
         for control in self._controls:
             control.steer()
         if self._computed_torque:
-            then: Reference = []
-            for arm in self._computed:
-                then += arm.reference
-            self._computed_torque.drive(now, then)
+            self._computed_torque.drive()
         self.world.step()
         self._cycle += 1
         if self._motions:

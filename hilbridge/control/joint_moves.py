@@ -22,7 +22,7 @@ SHORTEST = 0.2
 """No move takes less, s."""
 EASE = 0.5
 """Seconds that braking takes to undo the full acceleration."""
-AIM_INTERVAL = 0.04
+AIM_INTERVAL = 0.08
 """Seconds between corrections of the joint goal while the tip pursues a point."""
 FOLLOW_RATE = 4.0
 """The three poles of the filter that smooths those corrections, rad/s."""
@@ -108,14 +108,16 @@ def pursue(start: Reference, goal: TipGoal, limits: Limits, timing: Timing) -> I
 def follow(
     start: Reference, aim: list[float], duration: float, goal: TipGoal, limits: Limits
 ) -> Iterator[Reference]:
-    """Glide to `aim`, and add a smoothed correction as the goal moves in the bus's frame."""
+    """Glide to `aim`, and add a smoothed correction as the goal moves in the bus's frame.
+
+    The correction fades in with the glide, so the joints stay between start and goal.
+    """
     chain, period, first_aim = limits.chain, limits.period, aim
     gliding = glide(start, aim, duration, period)
     every = max(1, round(AIM_INTERVAL / period))
     lag = 3.0 / FOLLOW_RATE + 0.5 * every * period
     reaches = [speed * every * period for speed in chain.max_speeds]
-    k0, k1, k2 = period * FOLLOW_RATE**3, period * 3.0 * FOLLOW_RATE**2, period * 3.0 * FOLLOW_RATE
-    offsets, shifts = [(0.0, 0.0, 0.0)] * len(aim), [0.0] * len(aim)
+    smoothed = at_rest(aim)
     for cycle in count(1):
         elapsed = cycle * period
         if cycle % every == 0:
@@ -124,17 +126,25 @@ def follow(
             allowed = FOLLOW_SHARE if elapsed < duration else 0.9
             part = allowed / most if most > allowed else 1.0
             aim = [a + part * (b - a) for a, b in zip(aim, better, strict=True)]
-            shifts = [a - b for a, b in zip(aim, first_aim, strict=True)]
-        previous, offsets = offsets, []
-        for (x, v, a), shift in zip(previous, shifts, strict=True):
-            gain = a + k0 * (shift - x) - k1 * v - k2 * a
-            speed = v + 0.5 * period * (a + gain)
-            offsets.append((x + 0.5 * period * (v + speed), speed, gain))
+        smoothed = _smooth(smoothed, aim, period)
         if elapsed >= duration:
-            yield [(q + x, v, a) for q, (x, v, a) in zip(first_aim, offsets, strict=True)]
+            yield smoothed
             continue
         s, ds, dds = least_jerk(elapsed, duration)
-        yield [
-            (q + s * x, dq + s * v + ds * x, ddq + s * a + 2.0 * ds * v + dds * x)
-            for (q, dq, ddq), (x, v, a) in zip(next(gliding), offsets, strict=True)
-        ]
+        blended = []
+        for index, (q, dq, ddq) in enumerate(next(gliding)):
+            x, v, a = smoothed[index]
+            x -= first_aim[index]
+            blended.append((q + s * x, dq + s * v + ds * x, ddq + s * a + 2.0 * ds * v + dds * x))
+        yield blended
+
+
+def _smooth(state: Reference, aim: list[float], period: float) -> Reference:
+    """Advance a critically damped third-order filter by one cycle."""
+    half, result = 0.5 * period, []
+    for index, (x, v, a) in enumerate(state):
+        jerk = FOLLOW_RATE * (FOLLOW_RATE * (FOLLOW_RATE * (aim[index] - x) - 3.0 * v) - 3.0 * a)
+        gain = a + period * jerk
+        speed = v + half * (a + gain)
+        result.append((x + half * (v + speed), speed, gain))
+    return result

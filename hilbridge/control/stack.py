@@ -28,10 +28,13 @@ class Stack:
 
     def measure(self) -> None:
         """Take the mass properties as they are now."""
-        body = self.world.stack(self.craft)
-        self.mass, self.com = body.mass, body.com
-        x, y, z = body.tensor.tolist()
-        self.inertia: Matrix = (vec3(x), vec3(y), vec3(z))
+        if self.world.joined:
+            body = self.world.stack(self.craft)
+            x, y, z = body.tensor.tolist()
+            self.mass, self.com = body.mass, body.com
+            self.inertia: Matrix = (vec3(x), vec3(y), vec3(z))
+        else:
+            self.mass, self.com, self.inertia = self.craft.mass_properties()
         self._left = self._cycles
 
     def measure_mass(self) -> None:

@@ -21,6 +21,7 @@ class Arm:
 
     Attributes:
         dofs: Where the motors are among the engine's velocities.
+        places: Each motor's index, and where it is among the positions and the velocities.
         flexible: Whether it has flexible joints or links.
     """
 
@@ -32,6 +33,7 @@ class Arm:
         self.max_efforts = [joint.max_effort for joint in joints]
         self.dofs = [document.dof[joint] for joint in joints]
         self.qpos = [document.qpos[joint] for joint in joints]
+        self.places = list(zip(range(len(joints)), self.qpos, self.dofs, strict=True))
         self._positions, self._speeds = items(self.qpos), items(self.dofs)
         self._geared, self._bends = bool(layout.gears), bool(layout.hinges)
         self._gear_positions = items([document.qpos[joint] for joint in layout.gears])
@@ -127,8 +129,8 @@ class Arm:
         """Apply torques that are within the limits, from now on. The servos have to be off."""
         self._torques = torques
         applied = self._applied
-        for dof, torque in zip(self.dofs, torques, strict=True):
-            applied[dof] = torque
+        for index, _, dof in self.places:
+            applied[dof] = torques[index]
 
     def configure(
         self, gains: tuple[list[float], list[float]] | None = None, locked: bool = False
@@ -140,7 +142,7 @@ class Arm:
         engine, zeros = self._engine, [0.0] * len(self.dofs)
         if gains is None and self._gains is None and locked == self.locked:
             return
-        self.drive(zeros)
+        self.drive(list(zeros))
         self._gains = gains
         engine.model.actuator_biasprm[self._motors, 1:3] = -np.array(gains or (zeros, zeros)).T
         self.servo(self.positions, self.speeds, zeros, zeros)

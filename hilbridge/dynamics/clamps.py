@@ -6,6 +6,7 @@ exactly, and it acts within the integrator's steps.
 """
 
 from math import hypot
+from operator import mul
 
 from hilbridge.config.couplings import Clamp as ClampConfig
 from hilbridge.dynamics.craft import Craft
@@ -104,7 +105,7 @@ class Clamp:
         deflections = self._deflections()
         if self.config.push_only:
             deflections[0] = min(deflections[0], 0.0)
-        return 0.5 * sum(k * x * x for k, x in zip(self._stiffness, deflections, strict=True))
+        return 0.5 * float(sum(map(mul, self._stiffness, map(mul, deflections, deflections))))
 
     def values(self) -> list[float]:
         """Return the values of `signals`."""

@@ -12,6 +12,7 @@ from hilbridge.dynamics.tree import Link
 from hilbridge.geometry import (
     IDENTITY,
     ZERO,
+    Matrix,
     Pose,
     Twist,
     Vec3,
@@ -101,11 +102,16 @@ class Craft:
         x, y, z = self._com.tolist()
         return (x, y, z)
 
-    def inertia(self) -> Inertia:
-        """Return the mass properties in the bus's frame."""
+    def mass_properties(self) -> tuple[float, Vec3, Matrix]:
+        """Return the mass, its centre in the bus's frame, and the tensor about that centre."""
         xx, yy, zz, xy, xz, yz = self._tensor()
-        tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-        return Inertia(self.mass, transform_back(self.in_engine, self.centre), tensor)
+        tensor = ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
+        return self.mass, transform_back(self.in_engine, self.centre), tensor
+
+    def inertia(self) -> Inertia:
+        """Return the same as one body."""
+        mass, com, tensor = self.mass_properties()
+        return Inertia(mass, com, np.array(tensor))
 
     def _tensor(self) -> tuple[float, ...]:
         xx, yy, zz, xy, xz, yz, _, _, _, _ = self._composite.tolist()

@@ -63,6 +63,9 @@ class Engine:
         self.period = period
         self._solver = solver
         self._state = (self.data.qpos, self.data.qvel, self.data.qacc)
+        data = self.data
+        self._whole = (view(model.body_subtreemass), data.subtree_linvel[0], data.subtree_angmom[0])
+        self._energies = view(data.energy)
         self.qpos: list[float] = []
         self.qvel: list[float] = []
         self.qacc: list[float] = []
@@ -231,12 +234,12 @@ class Engine:
         correction: Array = -(velocities @ jacobian.T) @ inverse @ response
         return correction
 
-    def momentum(self) -> tuple[list[float], list[float], list[float]]:
-        """Return the centre of mass of everything, its momentum, and the spin about it."""
-        model, data = self.model, self.data
-        mujoco.mj_subtreeVel(model, data)
-        linear = data.subtree_linvel[0] * model.body_subtreemass[0]
-        return data.subtree_com[0].tolist(), linear.tolist(), data.subtree_angmom[0].tolist()
+    def momentum(self) -> list[float]:
+        """Return the momentum of everything, and its angular momentum about its centre."""
+        mujoco.mj_subtreeVel(self.model, self.data)
+        masses, velocity, spin = self._whole
+        (x, y, z), mass = velocity.tolist(), masses[0]
+        return [x * mass, y * mass, z * mass, *spin.tolist()]
 
     def spin(self, body: int) -> Vec3:
         """Return the angular momentum of a body and all beyond it, about their centre."""
@@ -256,5 +259,4 @@ class Engine:
         """Return the kinetic energy plus that of the joints' springs, J."""
         mujoco.mj_energyPos(self.model, self.data)
         mujoco.mj_energyVel(self.model, self.data)
-        potential, kinetic = self.data.energy.tolist()
-        return float(potential + kinetic)
+        return float(self._energies[0] + self._energies[1])

@@ -5,7 +5,7 @@ import numpy as np
 from hilbridge.dynamics.engine import Engine
 from hilbridge.dynamics.frames import EARTH_MU, Orbiting
 
-HOLD = 0.1
+HOLD = 0.2
 """Seconds for which the loads are held. They are a millionth of g, and change over minutes."""
 
 

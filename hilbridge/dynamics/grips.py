@@ -168,12 +168,7 @@ class Grip:
             self.held = None
 
     def _bodies(self, handle: Handle) -> tuple[Pose, Pose]:
-        places, turns = self._engine.data.xpos, self._engine.data.xquat
-        hand, other = self.arm.tip.body, handle.frame.body
-        return (
-            (places[hand].tolist(), turns[hand].tolist()),
-            (places[other].tolist(), turns[other].tolist()),
-        )
+        return self.arm.tip.body_in_engine, handle.frame.body_in_engine
 
     def _load(self, handle: Handle, other: Pose) -> Wrench:
         """Return the load on the hand, about the tip, in the engine's axes."""
@@ -203,15 +198,15 @@ class Grip:
             return [*(0.0,) * 11, self._impulse, self._loss]
         hand, other = self._bodies(handle)
         force, torque = self._load(handle, other)
-        point, turn = self.arm.tip.in_engine
+        point, turn = self.arm.tip.point, quat_mul(hand[1], self.arm.tip.in_body[1])
+        (fx, fy, fz), (tx, ty, tz) = rotate_back(turn, force), rotate_back(turn, torque)
         angle = 0.0
         if handle.config.grip == "hinge":
             turned = rotation_between(quat_mul(hand[1], self._grasped_turn), other[1])
             angle = degrees(dot(turned, rotate(other[1], handle.axis_in_body)))
         return [
             1.0,
-            *scale(rotate_back(turn, force), -1.0),
-            *scale(rotate_back(turn, torque), -1.0),
+            *(-fx, -fy, -fz, -tx, -ty, -tz),
             norm(force),
             norm(torque),
             dist(point, transform(other, self._grasped_at)),

@@ -14,6 +14,7 @@ from hilbridge.geometry import (
     Vec3,
     matrix_from_quat,
     quat_from_matrix,
+    sub,
     transform,
     vec3,
 )
@@ -42,8 +43,10 @@ class Inertia:
 
     def about(self, point: Vec3) -> Array:
         """Return the tensor about a point."""
-        arm = np.subtract(self.com, point)
-        shifted: Array = self.tensor + self.mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
+        x, y, z = sub(self.com, point)
+        xx, yy, zz, xy, xz, yz = x * x, y * y, z * z, -x * y, -x * z, -y * z
+        spread = np.array([[yy + zz, xy, xz], [xy, xx + zz, yz], [xz, yz, xx + yy]])
+        shifted: Array = self.tensor + self.mass * spread
         return shifted
 
     def __add__(self, other: "Inertia") -> "Inertia":

@@ -34,7 +34,15 @@ class BodyFrame:
         """Connect to the compiled model."""
         self._engine, self._frame = engine, frame
         self._point = engine.data.site_xpos[engine.site(self.site)]
-        self._body_turn = engine.data.xquat[self.body]
+        self._body_place, self._body_turn = (
+            engine.data.xpos[self.body],
+            engine.data.xquat[self.body],
+        )
+
+    @property
+    def body_in_engine(self) -> Pose:
+        """The pose of the carrying body in the engine's frame."""
+        return (self._body_place.tolist(), self._body_turn.tolist())
 
     @property
     def point(self) -> Vec3:
@@ -50,7 +58,8 @@ class BodyFrame:
     @property
     def position(self) -> Vec3:
         """The origin in the scenario frame."""
-        return self._frame.point_out(self.point)
+        x, y, z = self._point.tolist()
+        return self._frame.point_out((x, y, z))
 
     @property
     def pose(self) -> Pose:

@@ -3,7 +3,6 @@
 from hilbridge.dynamics.clamps import Clamp
 from hilbridge.dynamics.engine import Engine
 from hilbridge.dynamics.frames import Following, Frame
-from hilbridge.geometry import vec3
 from hilbridge.signals import Signal, vector
 
 
@@ -12,6 +11,7 @@ class Totals:
 
     def __init__(self, engine: Engine, frame: Frame, clamps: list[Clamp]) -> None:
         self._engine, self._frame, self._clamps = engine, frame, clamps
+        self._centre = engine.data.subtree_com[0]
         axes = "in the scenario's axes at the start"
         self.signals = [
             *vector("total.com", "m", "Centre of mass of both spacecraft, scenario frame"),
@@ -22,9 +22,10 @@ class Totals:
 
     def values(self) -> list[float]:
         """Return the values of `signals`."""
-        centre, linear, angular = self._engine.momentum()
-        energy = self._engine.energy() + sum(clamp.energy() for clamp in self._clamps)
-        return [*self._frame.point_out(vec3(centre)), *linear, *angular, energy]
+        energy = self._engine.energy()
+        for clamp in self._clamps:
+            energy += clamp.energy()
+        return [*self._frame.point_out(self._centre.tolist()), *self._engine.momentum(), energy]
 
 
 class Elements:

@@ -275,9 +275,7 @@ class World:
         )
 
     def stack(self, craft: Craft) -> Inertia:
-        """Return the mass properties of all that a spacecraft moves, in its bus's frame."""
-        if not self.joined:
-            return craft.inertia()
+        """Return the mass properties of both spacecraft together, in the frame of one's bus."""
         other = self.target if craft is self.chaser else self.chaser
         return craft.inertia() + other.inertia().moved(relative(craft.in_engine, other.in_engine))
 
