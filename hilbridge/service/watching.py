@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Thread
-from time import monotonic, sleep
+from time import monotonic
 from types import TracebackType
 from typing import Any, Self
 
@@ -28,8 +28,6 @@ from hilbridge.service.web import Dashboard
 from hilbridge.signals import Signal
 
 _SURVEY_INTERVAL = 1.0
-_RELOAD = 2.0
-"""Seconds that a page may be away, as when it is reloaded, before it counts as closed."""
 
 
 class DashboardWatcher(Watcher):
@@ -59,13 +57,8 @@ class DashboardWatcher(Watcher):
 
     @property
     def url(self) -> str:
-        """Where the page is."""
-        return self._dashboard.url
-
-    @property
-    def watched(self) -> bool:
-        """Whether a page is open."""
-        return bool(self._dashboard.feed.viewers)
+        """Where the page is, with a placeholder for the token if it needs one."""
+        return self._dashboard.url + ("?token=<keys/token>" if self._dashboard.token else "")
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -129,14 +122,6 @@ class DashboardWatcher(Watcher):
 
         self._run(show())
         self._refuse_commands()
-
-    def linger(self) -> None:
-        """Return once no page is open any more, or at Ctrl-C."""
-        seen = monotonic()
-        with suppress(KeyboardInterrupt):
-            while monotonic() - seen < _RELOAD:
-                seen = monotonic() if self.watched else seen
-                sleep(0.1)
 
     async def _begin(
         self, job: Job, signals: list[Signal], flight: Plain | None, name: str

@@ -15,6 +15,8 @@ from hilbridge.cli.options import (
 )
 
 _OUT = typer.Option(metavar="DIR", help="The session's folder. Default: a new one in ./sessions.")
+_DASHBOARD = typer.Option("--dashboard", help="Show the run in a browser, with a stop button.")
+_DASHBOARD_AT = typer.Option(metavar="HOST:PORT", help="The same, elsewhere than 127.0.0.1:9870.")
 
 
 def command(
@@ -24,6 +26,8 @@ def command(
     overrides: SetOption = None,
     out: Annotated[Path | None, _OUT] = None,
     enable_motion: EnableMotionOption = False,
+    dashboard: Annotated[bool, _DASHBOARD] = False,
+    dashboard_address: Annotated[str | None, _DASHBOARD_AT] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a test plan, and write its log and protocol. Ctrl-C is a controlled stop."""
@@ -33,7 +37,13 @@ def command(
     from hilbridge.launch.running import run
 
     loaded = load_plan(plan, facility, overrides or ())
-    with Progress() as progress:
-        result = run(loaded, out, virtual, enable_motion, progress)
-    (print_json if as_json else print_summary)(result)
+    report = print_json if as_json else print_summary
+    if dashboard or dashboard_address:
+        from hilbridge.cli.watched_run import run_watched
+
+        result = run_watched(loaded, out, virtual, enable_motion, dashboard_address, report)
+    else:
+        with Progress() as progress:
+            result = run(loaded, out, virtual, enable_motion, progress)
+        report(result)
     raise typer.Exit(result.exit_code)
