@@ -1,5 +1,6 @@
 """The names and versions that make an MCAP file a session log."""
 
+import zlib
 from typing import Any
 
 LOG_FORMAT = 1
@@ -23,3 +24,9 @@ EVENT_SCHEMA: dict[str, Any] = {
         "data": {"type": "string", "description": "A JSON object, whose keys depend on the kind"},
     },
 }
+
+
+def checksum(table: dict[str, str]) -> str:
+    """Return the CRC-32 of the other entries of the first record, as MCAP gives metadata none."""
+    lines = (f"{key}={text}\n" for key, text in sorted(table.items()) if key != "crc32")
+    return str(zlib.crc32("".join(lines).encode()))

@@ -21,6 +21,7 @@ from hilbridge.session.mcap_out import MESSAGE_HEAD, RECORD_HEAD
 
 LARGEST_RECORD = 1 << 29
 """Bytes. A length above this is damage, and is not believed."""
+_MARK, _MARK_OFFSET, _SEARCHED = b"\x04\0\0\0zstd", 37, 1 << 20
 _UNREADABLE = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdError)
 
 
@@ -66,9 +67,12 @@ class McapIn:
             file.seek(offset)
             opcode, length = RECORD_HEAD.unpack(file.read(RECORD_HEAD.size))
             end = offset + RECORD_HEAD.size + length
-            if opcode == 0 or length > LARGEST_RECORD or end > self.size:
+            if opcode and length <= LARGEST_RECORD and end <= self.size:
+                yield opcode, offset, length
+            elif end := _next_chunk(file, offset + 1):
+                self.damaged.add(offset)
+            else:
                 return
-            yield opcode, offset, length
             offset = end
 
     def _scan(self, file: BinaryIO) -> None:
@@ -84,7 +88,7 @@ class McapIn:
                 self.last_time = max(self.last_time, int.from_bytes(file.read(16)[8:], "little"))
             elif opcode in (Opcode.CHANNEL, Opcode.METADATA):
                 self._note(opcode, offset, file.read(length))
-            elif opcode == Opcode.FOOTER:
+            elif opcode == Opcode.FOOTER and self.size - offset < 100:
                 self.finished = file.read(length + 9)[length:] == MCAP0_MAGIC
                 return
 
@@ -130,6 +134,18 @@ class McapIn:
                 self._note(opcode, offset, content[offset + RECORD_HEAD.size : end])
             offset = end
         return found
+
+
+def _next_chunk(file: BinaryIO, offset: int) -> int:
+    """Return where the first chunk from `offset` on begins, by its compression's name; or 0."""
+    while True:
+        file.seek(offset + _MARK_OFFSET)
+        data = file.read(_SEARCHED + len(_MARK))
+        if _MARK in data:
+            return offset + data.index(_MARK)
+        if len(data) <= _SEARCHED:
+            return 0
+        offset += _SEARCHED
 
 
 def _content(record: bytes) -> bytes:

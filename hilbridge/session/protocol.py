@@ -8,7 +8,7 @@ from typing import Any
 from hilbridge.errors import InputError
 from hilbridge.session.formats import as_html, as_junit, as_pdf
 from hilbridge.session.outputs import write_file
-from hilbridge.session.reader import open_session
+from hilbridge.session.reader import find_log, open_session
 from hilbridge.session.results import results
 from hilbridge.session.sheet import make_sheet
 from hilbridge.session.survey import Survey
@@ -68,8 +68,12 @@ def verify(folder: Path, sha256: str | None = None) -> dict[str, Any]:
     Returns:
         `intact`, the log's `sha256`, what it was `checked` against, and the `problems` found.
     """
-    survey = Survey(open_session(folder, all_cycles=True))
-    protocol, stored = results(survey), _stored(survey.session.path.parent)
+    path = find_log(folder)
+    try:
+        survey = Survey(open_session(path, all_cycles=True))
+    except InputError as error:
+        return {"intact": False, "sha256": None, "checked": [], "problems": [str(error)]}
+    protocol, stored = results(survey), _stored(path.parent)
     log = protocol["log"]
     checked, problems = ["its CRCs", "its seal"], list(log["defects"])
     if log["sealed"] is None or not survey.session.finished:

@@ -62,6 +62,8 @@ class Session:
                     f"{path}: has log format {self.head['format']}, and this hilbridge reads "
                     f"up to {layout.LOG_FORMAT}. Upgrade hilbridge."
                 )
+            if str(self.head["crc32"]) != layout.checksum(self._file.metadata[layout.HEAD]):
+                raise ValueError("wrong CRC")
             self.plan: dict[str, Any] = dict(self.head["plan"])
             self.signals = [Signal(*entry) for entry in self.head["signals"]]
             self.period = float(self.head["period"])
@@ -69,7 +71,9 @@ class Session:
             self.start = datetime.fromisoformat(self.head["start"])
             self._codec = RowCodec(self.signals)
         except (KeyError, ValueError, TypeError):
-            raise InputError(f"{path}: its first record is damaged. Use a copy.") from None
+            raise InputError(
+                f"{path}: its first record, with the plan, is damaged or altered."
+            ) from None
         try:
             self.seal = self._table(layout.SEAL)
         except ValueError:
@@ -212,11 +216,15 @@ def open_session(path: str | PathLike[str], all_cycles: bool = False) -> Session
     Raises:
         InputError: There is no readable log.
     """
-    given = Path(path)
+    return Session(find_log(Path(path)), all_cycles)
+
+
+def find_log(given: Path) -> Path:
+    """Return the log of a session's folder, or the file itself. Raises `InputError`."""
     log = given / layout.LOG_NAME if given.is_dir() else given
     if not log.is_file():
         raise InputError(_no_log(given))
-    return Session(log, all_cycles)
+    return log
 
 
 def split_names(arguments: Iterable[str]) -> list[str]:

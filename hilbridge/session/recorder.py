@@ -80,7 +80,8 @@ class Recorder:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._out = out = McapOut(self.path, f"hilbridge {__version__}")
-            out.add_metadata(layout.HEAD, {key: _json(value) for key, value in head.items()})
+            table = {key: _json(value) for key, value in head.items()}
+            out.add_metadata(layout.HEAD, table | {"crc32": layout.checksum(table)})
             schema = self._codec.schema()
             self._rows_channel = out.add_channel(layout.SIGNALS_TOPIC, "hilbridge.Signals", schema)
             self._events_channel = out.add_channel(

@@ -136,6 +136,17 @@ def test_a_damaged_chunk_is_left_out_and_named(tmp_path):
     assert "damaged" in session.warnings()[0]
 
 
+def test_reading_goes_on_after_a_hole_that_swallowed_a_chunk_header(tmp_path):
+    log = record(tmp_path) / "session.mcap"
+    data = bytearray(log.read_bytes())
+    (first, _), (second, _), *_ = chunk_ends(data)
+    data[first : second - 100] = bytes(second - 100 - first)
+    log.write_bytes(data)
+    session = open_session(tmp_path, all_cycles=True)
+    assert session["loop.cycle"].tolist() == [*range(125), *range(250, 511)]
+    assert (session.damaged, session.finished) == ([first], True)
+
+
 def test_a_log_that_another_tool_rewrote_reads_the_same(tmp_path):
     rewrite(record(tmp_path) / "session.mcap", lambda _, body: body.update(t=body.pop("t", 0)))
     session = open_session(tmp_path, all_cycles=True)

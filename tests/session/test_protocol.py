@@ -179,7 +179,7 @@ def test_verify_finds_a_flipped_bit_anywhere(tmp_path, capsys):
     data = (tmp_path / "session.mcap").read_bytes()
     for at in [*range(3, len(data), len(data) // 60), *range(len(data) - 40, len(data), 5)]:
         (tmp_path / "session.mcap").write_bytes(data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :])
-        assert cli(capsys, "report", tmp_path, "--verify")[0] in (1, 2), at
+        assert cli(capsys, "report", tmp_path, "--verify")[0] == 1, at
 
 
 def test_a_forged_log_does_not_pass_even_without_its_protocol(tmp_path, capsys):

@@ -61,6 +61,6 @@ def _verify(session: Path, sha256: str | None, as_json: bool) -> None:
         print(f"Intact: the log matches {', '.join(others)} and {last}.")
     else:
         print("NOT INTACT:", *result["problems"], sep="\n  ")
-    if not as_json:
+    if result["sha256"] and not as_json:
         print(f"SHA-256 {result['sha256']}")
     raise typer.Exit(0 if result["intact"] else 1)
