@@ -1,6 +1,5 @@
 """A lab: two robots, their sensors, and the limits within which they may move."""
 
-from math import remainder
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -64,9 +63,6 @@ class Robot(RobotLink):
                     f"'home_deg' puts joint {index + 1} at {self.home_deg[index]:g}, outside its "
                     f"limits of {low:g} to {high:g}"
                 )
-        wrist = self.arm.signs[4] * self.home_deg[4] - self.arm.offsets_deg[4]
-        if abs(remainder(wrist, 180.0)) < 10.0:
-            raise ValueError("'home_deg' has a singular wrist: bend joint 5 by 45 degrees or more")
         return self
 
 

@@ -1,9 +1,9 @@
 """Whether what the robots and sensors say can be acted on."""
 
-from math import degrees, dist, hypot, isfinite
+from math import degrees, dist, hypot, isfinite, remainder
 
 from hilbridge.config.facility import Facility
-from hilbridge.facility.arms import Solution
+from hilbridge.facility.arms import SINGULARITIES, Solution
 from hilbridge.facility.envelope import Envelope
 from hilbridge.facility.violation import Violation
 from hilbridge.geometry import Wrench, norm, quat_normalized, rotation_between
@@ -18,6 +18,8 @@ from hilbridge.readings import (
 
 _TWIN_METRES, _TWIN_DEGREES = 0.02, 1.0
 """How far a reported pose may be from the one that the reported joints give."""
+_SINGULAR_DEGREES = 0.5
+"""This near a singularity, a controller's joints are not determined by the poses it is sent."""
 
 
 class Devices:
@@ -91,10 +93,16 @@ class Devices:
                 )
                 raise Violation("twin", problem, cure, craft)
         angles = envelope.solve(setpoint, near)
+        cure = f"Jog it towards facility.robots.{craft}.home_deg on the pendant"
         if not envelope.holds(setpoint, angles):
             problem = f"The {craft}'s robot stands outside the limits of its joints or its rail"
-            cure = f"Jog it towards facility.robots.{craft}.home_deg on the pendant"
             raise Violation("joint-limit", problem, cure, craft)
+        for name, bend in zip(SINGULARITIES, angles[6:], strict=True):
+            if abs(remainder(degrees(bend), 180.0)) < _SINGULAR_DEGREES:
+                problem = f"The {craft}'s robot stands in its {name} singularity"
+                raise Violation(
+                    "singularity", problem, f"{cure}, which must not be singular", craft
+                )
         return (setpoint, angles)
 
     def _unfit(self, craft: str, device: str, reading: RobotReading | SensorReading) -> Violation:

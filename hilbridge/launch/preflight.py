@@ -70,14 +70,11 @@ def _judge_stability(plan: Plan, report: Report) -> None:
     stable, text, report.stability = assess(
         plan.scenario, facility, plan.period, program.flight.world
     )
-    emulated = facility is None or facility.emulated
-    if stable or (contact.allow_unstable and emulated):
+    if stable or contact.allow_unstable:  # Only an emulated facility accepts that key.
         report.stability_text = text
         return
     problem, _, cure = text.partition(" It would be stable with ")
     cure = f"It would be stable with {cure.removesuffix('.')}" if cure else ""
-    if contact.allow_unstable:
-        problem += " 'allow_unstable' is for emulated facilities only."
     report.violations.append(Finding("stability", problem, cure))
 
 

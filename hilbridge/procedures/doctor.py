@@ -131,9 +131,10 @@ def _rights(denied: list[str]) -> Iterator[Finding]:
 
 def _punctuality(lateness: dict[str, float], period: float) -> Finding:
     median, p99, worst = (1e6 * lateness[key] for key in ("median", "p99", "max"))
+    stalls = lateness["stalls"]
     text = (
         f"Wake-up lateness over {lateness['cycles']:.0f} cycles of {1000 * period:g} ms: median "
-        f"{median:.0f} µs, 99 % {p99:.0f} µs, worst {worst:.0f} µs; {lateness['stalls']:.0f} stalls."
+        f"{median:.0f} µs, 99 % {p99:.0f} µs, worst {worst:.0f} µs; stalls: {stalls:.0f}."
     )
     if lateness["max"] <= _COMFORTABLE * period:
         return Finding("lateness", OK, text)

@@ -13,6 +13,8 @@ from tests.support.facility import PERIOD, Cell, cubes, lab, pose, rates
 
 FORWARD = rates(x=0.3, rail=0.3)
 ROOMY = ("robots.chaser.workspace={ min = [-99, -99, -99], max = [99, 99, 99] }",)
+SLOW_WRIST = ("robots.chaser.arm.speeds_deg=[99, 99, 99, 99, 99, 40]",)
+FAR_TARGET = ("robots.target.base.position=[40, 0, 2]", "robots.target.workspace.max=[50, 2, 4]")
 
 
 def moving(facility=None, **keys):
@@ -61,14 +63,12 @@ def test_acceleration_limits_are_sharp(limit, factor, passes):
         (rates(z=-0.8), (), "joint-limit", 2, "-146.0 to 0.0"),
         (rates(pitch=50), (), "singularity", 5, "wrist"),
         (rates(x=0.04, z=0.04, pitch=-4), ROOMY, "singularity", 3, "elbow"),
-        (rates(x=1, rail=1), ("robots.target.base.position=[40, 0, 2]",), "rail", None, "25 m"),
+        (rates(x=1, rail=1), FAR_TARGET, "rail", None, "25 m"),
         (rates(y=0.9), (), "workspace", None, "y = 1.50"),
-        (rates(roll=50), ("robots.chaser.arm.speeds_deg=[99, 99, 99, 99, 99, 40]",), "joint-speed", 6, "40 deg/s"),
+        (rates(roll=50), SLOW_WRIST, "joint-speed", 6, "40 deg/s"),
     ],
-)  # fmt: skip
+)
 def test_each_limit_stops_the_robots_short_of_it(motion, overrides, kind, joint, words):
-    if "robots.target.base.position=[40, 0, 2]" in overrides:
-        overrides += ("robots.target.workspace.max=[50, 2, 4]",)
     cell = Cell(lab(*overrides), delay=1, period=0.012).drive(motion).settle()
     violation = cell.guard.violation
     assert (violation.kind, violation.robot, violation.joint) == (kind, "chaser", joint)
@@ -220,6 +220,11 @@ def test_arming_is_refused_where_twin_and_robot_disagree(fields, words):
     cell.change(0, **fields)
     with pytest.raises(SafetyError, match=words):
         cell.guard.arm(cell.readings())
+
+
+def test_a_robot_parked_with_a_straight_wrist_is_not_taken_over():
+    with pytest.raises(SafetyError, match="wrist singularity"):
+        Cell(lab("robots.target.home_deg=[0, -90, 90, 0, 0, 0]"))
 
 
 @pytest.mark.parametrize(("speed", "passes"), [(0.1, True), (-0.1, False)])

@@ -92,7 +92,6 @@ def test_silence_is_acted_on_within_the_configured_cycles(device, cycles):
         ("robots.chaser.arm=kuka-kr150", "kuka-kr150-2"),
         ("robots.chaser.arm={ model = 'ur10e', ur = { a2 = 0.6 } }", "negative"),
         ("robots.chaser.home_deg=[0, 10, 110, 0, -70, 0]", "joint 2"),
-        ("robots.chaser.home_deg=[0, -40, 110, 0, 0, 0]", "singular"),
         ("robots.chaser.rail.home=26", "within 'travel'"),
         ("robots.chaser.rail.travel=[25, 0]", "lowest, highest"),
         ("robots.chaser.workspace.min=[1, 2, 0]", "below"),

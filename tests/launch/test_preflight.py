@@ -5,6 +5,7 @@ import math
 import pytest
 
 from hilbridge.config.loading import load_plan, plan_from_table
+from hilbridge.errors import InputError
 from hilbridge.facility.kinematics import Kinematics
 from hilbridge.launch.preflight import preflight
 from hilbridge.readings import Readings, RobotReading, Status
@@ -111,7 +112,8 @@ def test_an_unstable_contact_is_refused():
 def test_allow_unstable_does_not_count_for_real_robots():
     keys = [*UNSTABLE, "scenario.contact.allow_unstable=true"]
     plan = load_plan(PLANS / "head-on-contact.toml", "lab-template", keys)
-    assert "emulated facilities only" in refusal(plan).problem
+    with pytest.raises(InputError, match="emulated facilities only"):
+        preflight(plan)
 
 
 def test_a_lab_with_a_driver_that_has_no_emulator_can_be_rehearsed():
