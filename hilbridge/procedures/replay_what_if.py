@@ -101,7 +101,9 @@ def _on_logged_readings(
         )
     finally:
         recorder.close()
-    return first, cycle.outcome is not None and plan.facility is not None
+    # With the same commands the robots would have answered the same; a controller might not.
+    answers_hold = first is None or (plan.facility is not None and plan.controller is None)
+    return first, answers_hold and cycle.outcome is not None
 
 
 class _Operator(Watcher):

@@ -176,7 +176,7 @@ def test_the_command_line_gives_table_plots_and_exit_code(alone, capsys):
     folder = alone[2]
     code, out, _ = cli(capsys, "campaign", folder / "c.toml", "--out", folder)
     assert code == 1 and "4 invalid" in out and "hilbridge run bounce --virtual" in out
-    assert sorted(path.name for path in folder.glob("*.png")) == ["1-peak.png", "2-e.png"]
+    assert sorted(path.name for path in folder.glob("*.png")) == ["plot-1.png", "plot-2.png"]
 
 
 def test_monte_carlo_alone_measures_the_checks(tmp_path, capsys):

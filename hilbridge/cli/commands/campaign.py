@@ -64,7 +64,7 @@ def command(
         print(json.dumps(results | {"folder": str(out), "plots": list(map(str, plots))}))
     else:
         _print_results(results)
-        print(f"Wrote results.csv, results.json and {len(plots)} plot(s) to {out}")
+        print(f"Wrote results.csv, results.json and the plots to {out}")
     spoiling = set(results["verdicts"]) - {"pass"}
     raise typer.Exit(int(bool(spoiling if study.campaign.require_pass else "error" in spoiling)))
 
@@ -78,7 +78,7 @@ def _say(text: str) -> None:
 
 
 def _print_results(results: dict[str, Any]) -> None:
-    from hilbridge.session.wording import number, printable, setting
+    from hilbridge.session.wording import counted, number, printable, setting
 
     runs = results["runs"]
     titles = [f"{name} [{unit}]" if unit else name for name, unit in results["units"].items()]
@@ -100,7 +100,7 @@ def _print_results(results: dict[str, Any]) -> None:
         ]
         print_table(["Measure", "Runs", "Mean", "Sigma", "Lowest (run)", "Highest (run)"], rows)
     counts = ", ".join(f"{count} {verdict}" for verdict, count in results["verdicts"].items())
-    print(f"\n{len(runs)} runs: {counts}.")
+    print(f"\n{counted(len(runs), 'run')}: {counts}.")
     firsts = {run["verdict"]: run for run in reversed(runs) if run["verdict"] != "pass"}
     for verdict, run in firsts.items():
         print(printable(f"Run {run['run']} ({verdict}): {run['cause']}"))

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from hilbridge.session.reader import Session
 
 _SOURCES = {
-    "log": "The robots get the same commands, so this rests on the logged readings.",
-    "emulators": "The robots would get other commands, to which the logged readings are no answer. "
+    "log": "No command changes, so this rests on the logged inputs.",
+    "emulators": "The logged inputs are no answer to what the changed plan does. "
     "So this comes from the emulated facility, in virtual time, without the session's stalls.",
     "simulation": "The plan has no robots, so it was simulated again.",
 }

@@ -1,6 +1,5 @@
 """A campaign's plots: each measure along the grid, and its spread over the random values."""
 
-import re
 from collections import defaultdict
 from pathlib import Path
 from statistics import fmean
@@ -47,8 +46,7 @@ def draw_plots(study: Study, results: dict[str, Any], out: Path) -> list[Path]:
         missing = len(results["runs"]) - len(runs)
         note = f" ({missing} of {len(results['runs'])} runs gave no value)" if missing else ""
         figure.suptitle(plain(study.title[:100] + note))
-        words = re.sub(r"[^a-z0-9]+", "-", measure.label.lower()).strip("-")[:60]
-        paths.append(out / f"{position}-{words or 'measure'}.png")
+        paths.append(out / f"plot-{position}.png")
         save_figure(figure, paths[-1])
     return paths
 

@@ -42,6 +42,7 @@ def run_campaign(
     journal = Journal(out)
     outcomes: dict[int, Outcome] = {}
     started: dict[int, str] = {}
+    kept: list[int] = []
 
     def open_tasks() -> Iterator[Task]:
         for run in study.runs:
@@ -52,12 +53,13 @@ def run_campaign(
                 continue
             if known := journal.known.get(key := fingerprint(task)):
                 outcomes[run.number] = known
+                kept.append(run.number)
                 progress(len(outcomes))
             else:
                 started[run.number] = key
                 yield run.number, task
 
-    tasks, kept = open_tasks(), bool(journal.known)
+    tasks = open_tasks()
     pool = on_dask(tasks, scheduler, say) if scheduler else on_processes(tasks, workers)
     with closing(pool):
         for number, outcome in pool:

@@ -73,6 +73,9 @@ class Study:
             self._facility = self._locate(table["facility"], "facility", "facilities")
         self.runs = list(self._runs((*self.campaign.set, *overrides)))
         plan, units = self._first_valid_plan()
+        if plan.controller is not None:
+            problem = "it waits for your own controller, which a campaign's workers cannot start."
+            raise documents.places.error(("plan",), f"{problem} Loop over hilbridge.run() instead.")
         self.measures = list(self.campaign.measure) or _checks_as_measures(plan)
         self._require_measurable(plan, list(units))
         self.units = {measure.label: units[measure.signal] for measure in self.measures}
