@@ -17,7 +17,7 @@ _TICKS_PER_STATUS = 5
 _MOST_ROWS = 50
 """Per tick. In real time that is every cycle; fast virtual time is thinned out."""
 _HISTORY_HZ, _HISTORY_ROWS = 50.0, 3000
-"""The last minute, for a page that is opened in the middle of a session."""
+"""The plan's last minute, for a page that is opened in the middle of a session."""
 _LONGEST_QUEUE = 250
 """Messages, some eight seconds' worth. A page that is further behind is dropped, and comes back."""
 
@@ -63,6 +63,7 @@ class Feed(Listener):
         self._unsent: list[Rows] = []
         self._events: deque[Plain] = deque(maxlen=200)
         self._history: deque[bytes] = deque(maxlen=_HISTORY_ROWS)
+        self._newest = b""
         self._decimator = Decimator()
         self._steps = ""
         self._steps_due = 0.0
@@ -75,14 +76,16 @@ class Feed(Listener):
         viewer.offer(_text("plan", live.plan))
         viewer.offer(_text("status", live.status()))
         viewer.offer(_text("steps", live.steps()))
-        if self._history:
-            viewer.offer(b"".join(self._history))
+        if self._newest:
+            viewer.offer(b"".join((*self._history, self._newest)))
         self.viewers.add(viewer)
 
     def on_rows(self, rows: Rows) -> None:
         """Keep rows for the next tick, and for pages yet to be opened."""
         stride = max(1, round(1.0 / (_HISTORY_HZ * self._live.period)))
-        self._history.extend(_doubles(row) for row in self._decimator.pick(rows, stride))
+        of_plan = rows[rows[:, 1] >= 1]
+        self._history.extend(_doubles(row) for row in self._decimator.pick(of_plan, stride))
+        self._newest = _doubles(rows[-1])
         if self.viewers:
             self._unsent.append(rows)
 
@@ -94,7 +97,7 @@ class Feed(Listener):
         if kind == "plan":
             self._unsent.clear()
             self._history.clear()
-            self._steps = ""
+            self._steps, self._newest = "", b""
         self._to_all(_text(kind, message))
         self.send_status()
 

@@ -27,7 +27,7 @@ def cannot_listen(key: str, address: str, number: int | None) -> InputError:
     """Return the error for an address that cannot be bound."""
     return InputError(
         f"service.{key}: cannot listen on {address}: {os.strerror(number or 0)}. "
-        f"End the program that has this port, or choose another with --{key} HOST:PORT."
+        f"End the program that has this port, or choose another address."
     )
 
 
@@ -43,6 +43,7 @@ class Sockets(Listener):
         self._context = zmq.asyncio.Context()
         self._context.linger = 0
         self._decimator = Decimator()
+        self._session: str | None = None
         self._timestamp = 0.0
         self._replies: set[asyncio.Task[None]] = set()
         self.addresses: dict[str, str] = {}
@@ -74,6 +75,8 @@ class Sockets(Listener):
         """Publish rows as PlotJuggler reads them: a flat map with a `timestamp`."""
         live = self._live
         stride = max(1, round(1.0 / (self._settings.telemetry_hz * live.period)))
+        if live.session != self._session:  # From here on the stamps count cycles.
+            self._session, self._timestamp = live.session, max(self._timestamp, time())
         names = ["timestamp", *live.names]
         for row in self._decimator.pick(rows, stride).tolist():
             self._timestamp += stride * live.period
@@ -83,8 +86,6 @@ class Sockets(Listener):
         """Publish an event or a verdict."""
         if kind != "plan":
             self._send(kind, {"timestamp": time(), **message})
-        if kind == "event" and message["kind"] == "operator" and message["cycle"] == 0:
-            self._timestamp = max(self._timestamp, time())
 
     async def close(self) -> None:
         """Give the last replies and the last verdict a moment to leave, and close."""

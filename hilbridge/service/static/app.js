@@ -22,7 +22,7 @@ const model = { lab: null, plan: null, rows: new Rows(null), status: null, steps
 wireControls();
 const plots = new Plots();
 
-const refreshSessions = () => command("sessions").then(({ sessions }) => showSessions(sessions), () => {});
+const refreshSessions = () => command("sessions").then(({ sessions }) => showSessions(sessions, model.status?.session), () => {});
 const drawSteps = () => showSteps(model.steps, model.plan?.lengths ?? [], drawSteps);
 
 function showState(state) {
@@ -59,6 +59,7 @@ function showStatus(status) {
   if (fault(status) && fault(status) !== fault(before)) showBanner("bad", "Fault", fault(status));
   if (!fault(status)) hideBanner("Fault");
   if (status.serving && !before) listPlans();
+  if (!before || (status.session && status.session !== before.session)) refreshSessions();
   showControls(status);
   showHealth(status, model.lab, model.rows);
 }
@@ -69,7 +70,6 @@ follow({
     model.status = null;
     $("events").replaceChildren();
     addEvents(events);
-    refreshSessions();
   },
   plan(plan) {
     Object.assign(model, { plan, rows: new Rows(plan), steps: [] });

@@ -40,15 +40,15 @@ export class Craft {
     this.joints = [];
     this.tips = {};
     this.ends = [];
-    const skin = (color) => (ghost ? sheer(COLOURS.ghost, 0.4) : solid(color));
+    const skin = (color) => (ghost ? sheer(COLOURS.ghost, 0.55) : solid(color));
     const [limb, knuckle] = [skin(0xdfe5ee), skin(0x59687c)];
-    if (ghost) for (const material of [limb, knuckle]) material.emissive.set(0x1b6f88);
+    if (ghost) for (const material of [limb, knuckle]) material.emissive.set(0x2b93b2);
     if (!withoutBus) {
       const bus = outline(box(this.root, this.size, ghost ? sheer(COLOURS.ghost, 0.08) : solid(COLOURS[craft])), ghost ? COLOURS.ghost : 0xffffff, 0.45);
       if (!ghost) addSeams(bus, this.size);
     }
     const reach = description.links.reduce((sum, { arm, pose }) => sum + (arm ? vector(pose[0]).length() : 0), 0);
-    const radius = THREE.MathUtils.clamp(0.016 * reach, 0.02, 0.09);
+    const radius = THREE.MathUtils.clamp(0.019 * reach, 0.02, 0.09);
     const frames = [];
     for (const link of description.links) {
       const above = frames[link.parent];

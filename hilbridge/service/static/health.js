@@ -38,7 +38,7 @@ function showGuard({ guard }, lab, rows) {
     el("span", "", "Clearance"),
     distance("clearance", limits.clearance, 0.4 * lab.length_scale, (gap) => fixed(gap, 3, " m"), "wide"),
     el("span", "", "Contact force"),
-    gauge(`${fixed(force, 1)} of ${limits.force} N`, force / limits.force, "Measured, without the tool's weight", "wide"),
+    gauge(load ? `${fixed(force, 1)} of ${limits.force} N` : "–", force / limits.force, "Measured, without the tool's weight", "wide"),
   ]);
 }
 
@@ -56,7 +56,16 @@ function showLinks({ links }) {
   table("links", "devices", [...["", "Age", "Packets", "Bad"].map((text) => el("small", "", text)), ...cells]);
 }
 
-function showTiming({ timing, virtual }) {
+function finishStrip({ finishes }) {
+  const bars = finishes.map(({ share }) => {
+    const bar = el("i", share >= 1 ? "bad" : share >= 0.75 ? "warn" : "");
+    bar.style.height = `${Math.ceil(100 * Math.min(1, share))}%`;
+    return bar;
+  });
+  return titled(el("div", "strip", ...bars), "The slowest cycle of each second. The dashed line is the deadline.");
+}
+
+function showTiming({ timing, virtual }, rows) {
   setText($("period"), `${+(1000 * timing.period).toFixed(3)} ms cycle`);
   const count = (label, value, tone) => el("div", value ? tone : "", el("b", "", `${value}`), el("span", "", label));
   const counts = el("div", "counts", count("cycles", timing.cycles, ""), count("late", timing.late, ""), count("stalls", timing.stalls, "warn"));
@@ -66,7 +75,7 @@ function showTiming({ timing, virtual }) {
     ...[median, max].map((time) => gauge(timing.cycles ? duration(time) : "–", time / timing.period, "Against the period, over the last 1250 cycles")),
   ];
   const heads = ["", "Median", "Worst"].map((text) => el("small", "", text));
-  fill($("timing"), [counts, el("div", "table margins", ...heads, ...row("Compute", timing.compute), ...row("Lateness", timing.lateness))]);
+  fill($("timing"), [counts, el("div", "table margins", ...heads, ...row("Compute", timing.compute), ...row("Lateness", timing.lateness)), finishStrip(rows)]);
 }
 
 function showStability({ stability }, rows) {
@@ -94,6 +103,6 @@ function showStability({ stability }, rows) {
 export function showHealth(status, lab, rows) {
   showGuard(status, lab, rows);
   showLinks(status);
-  showTiming(status);
+  showTiming(status, rows);
   showStability(status, rows);
 }

@@ -12,7 +12,7 @@ const CRAFTS = ["chaser", "target"];
 
 export class LabView extends Stage {
   constructor(figure) {
-    super(figure, -1.2, 0.26);
+    super(figure, -1.3, 0.24);
     this.renderer.shadowMap.enabled = true;
     this.scene.background = new THREE.Color(BACKGROUND);
     this.scene.fog = new THREE.Fog(BACKGROUND);
@@ -58,7 +58,7 @@ export class LabView extends Stage {
       for (let v = -30; v <= 30; v += 5) grid.push([u, v, 0], [u, v + 5, 0]);
       if (u % 5 === 0) for (let v = -30; v <= 30; v++) grid.push([u, v, 0], [u + 5, v, 0]);
     }
-    lines(root, grid, 0x27323f).position.set(middle.x, middle.y, 0);
+    lines(root, grid, 0x222c38).position.set(middle.x, middle.y, 0);
     for (const { track, description, size } of this.robots.filter((robot) => robot.track)) {
       const [low, high] = description.rail.travel;
       const pitch = Math.max(1, 10 ** Math.ceil(Math.log10((high - low) / 100)));
@@ -99,7 +99,7 @@ export class LabView extends Stage {
       if (robot.track) captions.push(`rail ${fixed(known?.rail, 3, " m")}`);
       robot.setKnown(Boolean(known));
       const foot = worldPosition(robot.foot);
-      spheres.push([foot.setZ(0.4 * robot.size), 0.8 * robot.size], [worldPosition(robot.links[2]), 0.5 * robot.size]);
+      spheres.push([foot.setZ(0.4 * robot.size), 0.75 * robot.size], [worldPosition(robot.links[2]), 0.5 * robot.size]);
       spheres.push([worldPosition(robot.mockup), this.radii[index]]);
     });
     for (const [ghost, tip] of this.ghosts) {

@@ -67,12 +67,12 @@ export function addEvents(events) {
 
 export const protocolUrl = (session) => `sessions/${encodeURIComponent(session)}/protocol.html`;
 
-export function showSessions(sessions) {
+export function showSessions(sessions, current) {
   const items = sessions.map(({ session, title, verdict, cause, start, files }) => {
     const date = start && new Date(start);
     const today = date && date.toDateString() === new Date().toDateString();
     const when = !date ? "" : today ? timeOfDay(date).slice(0, 5) : date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
-    const link = el("a", TONES[verdict] ?? "quiet", el("b", "", verdict ?? "open"), el("span", "", title ?? session), el("time", "", when));
+    const link = el("a", TONES[verdict] ?? "quiet", el("b", "", verdict ?? (session === current ? "now" : "unclosed")), el("span", "", title ?? session), el("time", "", when));
     if (files.includes("protocol.html")) Object.assign(link, { href: protocolUrl(session), target: "_blank", rel: "noopener" });
     return el("li", "", titled(link, [session, cause].filter(Boolean).join("\n")));
   });

@@ -26,7 +26,7 @@ const SKY = {
 
 function addStars(sky, limb) {
   const points = [];
-  for (let index = 1; index <= 2500; index++) {
+  for (let index = 1; index <= 4000; index++) {
     const scatter = (seed) => Math.abs(Math.sin(index * seed) * 43758.5453) % 1;
     const [z, angle] = [2 * scatter(12.9898) - 1, 2 * Math.PI * scatter(78.233)];
     const across = Math.sqrt(1 - z * z);
@@ -38,13 +38,12 @@ function addStars(sky, limb) {
 
 export class OrbitView extends Stage {
   constructor(figure) {
-    super(figure, -1.05, 0.3);
+    super(figure, -1.05, 0.33);
     this.heading = figure.querySelector("h2");
     const glow = new THREE.HemisphereLight(0x8494ad, 0x3560a0, 1.1);
     glow.position.set(0, 0, 1);
-    const sun = new THREE.DirectionalLight(0xfff6e6, 2.3);
-    sun.position.set(0.15, -0.65, 1);
-    this.scene.add(glow, sun);
+    this.sun = new THREE.DirectionalLight(0xfff6e6, 2.3);
+    this.scene.add(glow, this.sun);
     this.notice = figure.appendChild(el("p"));
   }
 
@@ -64,10 +63,18 @@ export class OrbitView extends Stage {
     this.world = group(root);
     if (altitude) this.world.quaternion.copy(RADIAL_UP);
     this.crafts = CRAFTS.map((name) => this.addCraft(name, flight));
-    this.addAxes(altitude ? ["x radial", "y along track", "z"] : ["x", "y", "z"]);
-    // From the side, with the chaser on the left as in the lab.
-    const [chaser, target] = this.crafts.map(({ craft }) => worldPosition(craft.root));
-    this.home.azimuth = this.view.azimuth = Math.atan2(target.y - chaser.y, target.x - chaser.x) - 1.05;
+    this.addAxes();
+    this.home.azimuth = this.view.azimuth = this.bestAzimuth();
+  }
+
+  /** From the side, with the chaser on the left as in the lab, unless its bus would hide an arm. */
+  bestAzimuth() {
+    const [chaser, target] = this.crafts.map(({ craft }) => craft);
+    const origin = worldPosition(chaser.root);
+    const ahead = worldPosition(target.root).sub(origin);
+    const arm = chaser.joints.length ? worldPosition(chaser.joints[0].frame).sub(origin) : vector([0, 0, 0]);
+    const behind = arm.normalize().dot(vector([-ahead.y, ahead.x, 0]).normalize()) > 0.5;
+    return Math.atan2(ahead.y, ahead.x) + (behind ? 0.85 : -0.95);
   }
 
   addCraft(name, { crafts, contact }) {
@@ -82,13 +89,13 @@ export class OrbitView extends Stage {
     return { name, craft, radius, track };
   }
 
-  addAxes(labels) {
+  addAxes() {
     this.axes = group(this.root);
     this.axes.quaternion.copy(this.world.quaternion);
-    labels.forEach((label, axis) => {
+    [..."xyz"].forEach((label, axis) => {
       const end = (length) => [0, 1, 2].map((index) => (index === axis ? length : 0));
       lines(this.axes, [[0, 0, 0], end(1)], 0xb4c0d0, 0.8);
-      this.tag(label.split(" ")[0], "mark", group(this.axes, [end(1.3), [1, 0, 0, 0]]));
+      this.tag(label, "mark", group(this.axes, [end(1.3), [1, 0, 0, 0]]));
     });
   }
 
@@ -116,6 +123,7 @@ export class OrbitView extends Stage {
     setText(this.caption, chaser ? `range ${fixed(chaser.distanceTo(target), 3, " m")}` : "");
     this.frame(spheres.length ? spheres : [[vector([0, 0, 0]), 1]], seconds);
     this.camera.updateMatrixWorld();
+    this.sun.position.set(Math.cos(this.home.azimuth + 0.5), Math.sin(this.home.azimuth + 0.5), 1.3);
     this.sky.position.copy(this.camera.position);
     this.sky.scale.setScalar(50 * this.distance);
     if (chaser) {

@@ -57,7 +57,7 @@ class Plot {
       }),
     );
     this.chart?.destroy();
-    const lines = names.map((_, index) => ({ stroke: COLOURS[index], width: 1.5, points: { show: false } }));
+    const lines = names.map((_, index) => ({ stroke: COLOURS[index], width: 1.5, pxAlign: 0, points: { show: false } }));
     const width = (_, labels) => 12 + 6.1 * Math.max(4, ...(labels ?? []).map((label) => label.length));
     const options = {
       ...this.size(),

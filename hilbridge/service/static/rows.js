@@ -11,6 +11,9 @@ export class Rows {
     this.length = 0;
     this.newest = null;
     this.version = 0;
+    /** Each second's latest finish, lateness plus compute time, as a share of the period. */
+    this.finishes = [];
+    this.period = plan?.period;
   }
 
   add(doubles) {
@@ -19,6 +22,7 @@ export class Rows {
     const [time, step] = [this.index.get("t"), this.index.get("step")];
     for (let start = 0; start < doubles.length; start += width) {
       const row = (this.newest = doubles.subarray(start, start + width));
+      this.noteFinish(row);
       if (row[step] < 1 || row[time] <= this.times[this.length - 1]) continue;
       if (this.length === CAPACITY) this.thinOut();
       this.times[this.length] = row[time];
@@ -26,6 +30,13 @@ export class Rows {
       this.length++;
       this.version++;
     }
+  }
+
+  noteFinish(row) {
+    const second = Math.floor(row[this.index.get("loop.cycle")] * this.period);
+    if (this.finishes.at(-1)?.second !== second) this.finishes = [...this.finishes.slice(-59), { second, share: 0 }];
+    const last = this.finishes.at(-1);
+    last.share = Math.max(last.share, (row.at(-2) + row.at(-1)) / this.period);
   }
 
   thinOut() {

@@ -12,7 +12,7 @@ export class Stage {
     this.caption = figure.querySelector("figcaption span");
     this.renderer = new THREE.WebGLRenderer({ antialias: true });
     this.renderer.setPixelRatio(Math.min(devicePixelRatio, 2));
-    this.camera = new THREE.PerspectiveCamera(30, 1, 0.1, 1000);
+    this.camera = new THREE.PerspectiveCamera(26, 1, 0.1, 1000);
     this.scene = new THREE.Scene();
     this.home = { azimuth, elevation, zoom: 1 };
     this.view = { ...this.home };
@@ -87,7 +87,7 @@ export class Stage {
       const across = (Math.abs(offset.dot(right)) + radius) / this.camera.aspect;
       return offset.dot(back) + Math.max(across, Math.abs(offset.dot(up)) + radius) / slope;
     });
-    const distance = 1.12 * zoom * Math.max(...needed);
+    const distance = 1.07 * zoom * Math.max(...needed);
     const share = this.distance ? 1 - Math.exp(-5 * seconds) : 1;
     this.dirty = centre.distanceTo(this.centre) + Math.abs(distance - this.distance) > 2e-3 * distance;
     this.centre.lerp(centre, share);
