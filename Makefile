@@ -21,15 +21,14 @@ lint: $(DEV)  ## Style, types and the layers of imports
 validate: $(DEV)  ## The long forms of the tests: whole missions, grids and fuzzing
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal -m full --timeout 3600
 
-bench: $(DEV)  ## Speed, as ratios to other programs in the same run
-	$(BIN)/pip install -q -c constraints.txt -e '.[bench]'
-	$(BIN)/python -m benchmarks
+bench: $(DEV) .venv-basilisk/installed  ## Speed, as ratios within one run; PARTS=soak picks parts
+	$(BIN)/python -m benchmarks $(PARTS)
 
 docs: $(RUNTIME)  ## The reference pages and the JSON Schemas, from the models
 	$(BIN)/python docs/generate.py
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv .venv-basilisk build dist
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "hilbridge needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -42,3 +41,9 @@ $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
 $(DEV): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
 	@touch $@ $(RUNTIME)
+
+# Basilisk pins its own dependencies, so it gets its own environment.
+.venv-basilisk/installed:
+	$(PYTHON) -m venv .venv-basilisk
+	.venv-basilisk/bin/pip install -q bsk==2.12.1
+	@touch $@

@@ -1,0 +1,96 @@
+"""The `saros` spacecraft in Basilisk, with no control and no logging. Runs in its own environment.
+
+`step SECONDS` prints the median CPU time of a 4 ms step in microseconds. `synch SECONDS` runs in
+real time under ClockSynch, and prints each step's lateness in microseconds.
+"""
+
+import json
+import os
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+from Basilisk.architecture import sysModel
+from Basilisk.simulation import simSynch, spacecraft, spinningBodyNDOFStateEffector
+from Basilisk.utilities import SimulationBaseClass
+
+PERIOD_NS = 4_000_000
+LINKS = (  # mass, inertia, joint in the parent, centre of mass, axis
+    (40.0, (4.1667, 4.1667, 6.6667), (0, 0, 1), (0, 0, 0.25), (0, 0, 1)),
+    (20.0, (0.0333, 1.6833, 1.6833), (0, 0, 0.5), (0.5, 0, 0), (0, -1, 0)),
+    (20.0, (0.0333, 1.6833, 1.6833), (1, 0, 0), (0.5, 0, 0), (0, -1, 0)),
+)
+
+
+class Stamps(sysModel.SysModel):
+    """Notes the time of each step."""
+
+    def __init__(self):
+        super().__init__()
+        self.times = []
+
+    def UpdateState(self, _):
+        """Note the time."""
+        self.times.append(time.monotonic())
+
+
+def column(vector):
+    """Return a vector as Basilisk takes it."""
+    return [[float(part)] for part in vector]
+
+
+def cube(mass):
+    """Return a tumbling 2 m cube."""
+    craft = spacecraft.Spacecraft()
+    craft.hub.mHub = mass
+    craft.hub.IHubPntBc_B = (np.eye(3) * mass * 8 / 12).tolist()
+    craft.hub.omega_BN_BInit = column((0.01, 0.02, 0.03))
+    return craft
+
+
+def arm():
+    """Return the three-joint arm."""
+    effector = spinningBodyNDOFStateEffector.SpinningBodyNDOFStateEffector()
+    for mass, inertia, joint, centre, axis in LINKS:
+        link = spinningBodyNDOFStateEffector.SpinningBody()
+        link.setMass(mass)
+        link.setISPntSc_S(np.diag(inertia).tolist())
+        link.setDCM_S0P(np.eye(3).tolist())
+        link.setR_SP_P(column(joint))
+        link.setR_ScS_S(column(centre))
+        link.setSHat_S(column(axis))
+        link.setThetaDotInit(0.1)
+        effector.addSpinningBody(link)
+    return effector
+
+
+def main(task, seconds):
+    """Build the simulation and measure it."""
+    simulation = SimulationBaseClass.SimBaseClass()
+    simulation.CreateNewProcess("flight").addTask(simulation.CreateNewTask("step", PERIOD_NS))
+    chaser, target, effector = cube(500.0), cube(400.0), arm()
+    chaser.addStateEffector(effector)
+    models, stamps = [effector, chaser, target], Stamps()
+    if task == "synch":
+        models = [simSynch.ClockSynch(), stamps, *models]
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(80))
+    for model in models:
+        simulation.AddModelToTask("step", model)
+    simulation.InitializeSimulation()
+    batches = []
+    for second in range(1, seconds + 1) if task == "step" else [seconds]:
+        simulation.ConfigureStopTime(second * 1_000_000_000)
+        began = time.process_time()
+        simulation.ExecuteSimulation()
+        batches.append((time.process_time() - began) / 250)
+    if task == "step":
+        return 1e6 * float(np.median(batches))
+    # ClockSynch's own origin is not visible, so the earliest step counts as punctual.
+    offsets = np.array(stamps.times[1:]) - 1e-9 * PERIOD_NS * np.arange(len(stamps.times) - 1)
+    return (1e6 * (offsets - offsets.min())).tolist()
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(sys.argv[1], int(sys.argv[2]))))

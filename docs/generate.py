@@ -1,0 +1,155 @@
+"""Writes docs/reference/ from the models. `make docs` runs it, and a test keeps it current."""
+
+import json
+import re
+from pathlib import Path
+
+from hilbridge.config.loading import load_plan
+from hilbridge.config.schema import MODELS, schema_text
+from hilbridge.config.shipped import shipped
+from hilbridge.loop.job import Job
+from hilbridge.loop.station import Prepared
+
+FOLDER = Path(__file__).parent / "reference"
+NOTICE = "<!-- Generated from the models by `make docs`. -->"
+OWN_PAGES = {"Scenario": "scenario", "Facility": "facility"}
+WORDS = {
+    "number": "number",
+    "integer": "whole number",
+    "string": "text",
+    "boolean": "true or false",
+}
+BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
+
+
+def cell(text):
+    """Return text that fits a cell of a Markdown table."""
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+class Page:
+    """The reference of one kind of file: a section per table, in the order of their use."""
+
+    def __init__(self, kind):
+        schema = MODELS[kind].model_json_schema()
+        self._kind = kind
+        self._tables = schema["$defs"]
+        self._sections = {"": ("Top level", schema)}
+
+    def text(self):
+        """Return the page."""
+        lines = [NOTICE, f"# {self._kind.title()} keys", ""]
+        lines += ["Units are SI unless a key's suffix says otherwise. `[]` marks a list.", ""]
+        done = 0
+        while done < len(self._sections):
+            heading, table = list(self._sections.values())[done]
+            lines += self._section(heading, table)
+            done += 1
+        return "\n".join(lines)
+
+    def _section(self, heading, table):
+        lines = [f"## {heading}", "", cell(table.get("description", "").split("\n\n")[0]), ""]
+        lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
+        prefix = "" if heading == "Top level" else f"{heading.strip('`')}."
+        for key, field in table["properties"].items():
+            if key == "do":
+                continue
+            default = field.get("default")
+            shown = "" if default in (None, "", []) or isinstance(default, dict) else default
+            shown = "" if shown == "" else f"`{json.dumps(shown)}`"
+            shown = "required" if key in table.get("required", ()) else shown
+            value = self._value(field, prefix + key)
+            lines.append(f"| `{key}` | {value} | {shown} | {cell(field.get('description', ''))} |")
+        return [*lines, ""] if lines[-1] != "|---|---|---|---|" else lines[:-2]
+
+    def _value(self, field, path):
+        if "$ref" in field:
+            return self._link(field["$ref"].rpartition("/")[2], path)
+        if options := field.get("anyOf") or field.get("oneOf"):
+            values = (self._value(one, path) for one in options if one.get("type") != "null")
+            return (" or " if len(options) < 4 else ", ").join(dict.fromkeys(values))
+        if "enum" in field or "const" in field:
+            return ", ".join(f"`{one}`" for one in field.get("enum") or [field["const"]])
+        if "prefixItems" in field:
+            items = field["prefixItems"]
+            return f"{len(items)} x {self._value(items[0], path)}"
+        if field.get("type") == "array":
+            return f"list of {self._value(field['items'], path + '[]')}"
+        if field.get("type") == "object":
+            inner = field.get("additionalProperties")
+            return (
+                f"by name: {self._value(inner, path + '.NAME')}"
+                if isinstance(inner, dict)
+                else "table"
+            )
+        limits = [
+            f"{sign} {field[k]:g}" for k, sign in BOUNDS.items() if abs(field.get(k, 1e15)) < 1e15
+        ]
+        return " ".join([WORDS.get(field.get("type"), "any"), ", ".join(limits)]).strip()
+
+    def _link(self, name, path):
+        if name == "Attachment":
+            return "file"
+        if name in OWN_PAGES:
+            return f"[{OWN_PAGES[name]}]({OWN_PAGES[name]}.md)"
+        table = self._tables[name]
+        verb = table.get("properties", {}).get("do")
+        if verb:
+            path = " or ".join(verb.get("enum") or [verb["const"]])
+        heading = self._sections.setdefault(name, (f"`{path}`", table))[0]
+        anchor = re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+        return f"[{path if verb else 'table'}](#{anchor})"
+
+
+def signals_page():
+    """Return the signals of all shipped plans, with the names that a scenario gives made general."""
+    rows = {}
+    for name in shipped("plans"):
+        plan = load_plan(name, overrides=["controller={}"] * (name == "saros"))
+        names = {"chaser": "<craft>", "target": "<craft>"}
+        for kind, parts in plan.scenario:
+            for part in parts if isinstance(parts, tuple) else ():
+                names |= {part.name: f"<{kind}>"} if hasattr(part, "name") else {}
+        for signal, unit, meaning in Prepared(Job.of_plan(plan)).cycle.signals:
+            words = signal.split(".")
+            general = [
+                names.get(w, "N" if w.isdigit() else w) if i < 2 or w.isdigit() else w
+                for i, w in enumerate(words)
+            ]
+            whole, last = general[:-1], general[-1]
+            is_part = (
+                whole
+                and (len(last) <= 2 or last in ("roll", "pitch", "yaw"))
+                and last not in ("q", "dq")
+            )
+            parts = rows.setdefault(".".join(whole if is_part else general), ({}, unit, meaning))[0]
+            parts |= {last: None} if is_part else {}
+    lines = [NOTICE, "# Signals", ""]
+    lines += [
+        "The row at `t` holds the state at `t`. `<craft>` is `chaser` or `target`; other names in",
+        "angle brackets come from the scenario; `N` counts from 1. A plan has the signals of the parts",
+        "that it uses: `hilbridge list --signals PLAN` prints them.",
+        "",
+        "| Signal | Parts | Unit | Meaning |",
+        "|---|---|---|---|",
+    ]
+    for name, (parts, unit, meaning) in sorted(
+        rows.items(), key=lambda row: row[0].split(".")[0] if "." in row[0] else ""
+    ):
+        lines.append(
+            f"| `{name}` | {' '.join(f'.{part}' for part in parts)} | {unit} | {cell(meaning)} |"
+        )
+    return "\n".join([*lines, ""])
+
+
+def pages():
+    """Return the content of each file, by name."""
+    files = {f"{kind}.md": Page(kind).text() for kind in MODELS}
+    files |= {f"{kind}.schema.json": schema_text(kind) for kind in MODELS}
+    return files | {"signals.md": signals_page()}
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name, text in pages().items():
+        (FOLDER / name).write_text(text, encoding="utf-8")
