@@ -9,7 +9,13 @@ from pydantic import Field, model_validator
 
 from hilbridge.config.base import Attachment, Craft, Model, Number
 from hilbridge.config.ccsds import kind_of
-from hilbridge.config.trajectory import CCSDS_LVLH_IN_SCENARIO, SECONDS, Track, parse_epoch
+from hilbridge.config.trajectory import (
+    CCSDS_LVLH_IN_SCENARIO,
+    SECONDS,
+    Track,
+    parse_epoch,
+    require_nearby,
+)
 from hilbridge.config.trajectory_ccsds import Reference, read_ccsds_track
 from hilbridge.config.trajectory_table import read_table_tracks
 from hilbridge.errors import InputError
@@ -93,6 +99,10 @@ class Play(Model):
         stop = _time("stop", self.stop, first, earliest, latest)
         if not start < stop:
             raise InputError("'start' has to come before 'stop' and the end of the file.")
+        if path := tracks.get("position"):
+            before, after = path.times[path.times <= start], path.times[path.times >= stop]
+            ends = before.max(initial=path.times[0]), after.min(initial=path.times[-1])
+            require_nearby(path.only((path.times >= ends[0]) & (path.times <= ends[1])))
         return Recording(tracks, start, stop)
 
     @property

@@ -144,15 +144,14 @@ def _usual_steps(steps: Array) -> Array:
     return others[:, -2 if len(steps) > 4 else -1]
 
 
-def require_nearby(track: Track) -> Track:
-    """Return a track of positions, unless they are plainly not relative to the scenario frame."""
+def require_nearby(track: Track) -> None:
+    """Refuse positions that are plainly not relative to the scenario frame."""
     distances = np.linalg.norm(track.values, axis=1)
     for index in np.flatnonzero(~(distances <= FARTHEST))[:1]:
         raise InputError(
             f"{track.where(index)}: this is {distances[index] / 1000:.6g} km from the scenario's "
             "origin. Check the unit, and give positions relative to the target's orbit."
         )
-    return track
 
 
 def continuous_attitude(track: Track) -> Track:

@@ -106,8 +106,8 @@ def read_ccsds_track(
         track = _in_scenario(track, segment, frame_key, reference, axes)
         if len(track.times) < 2:
             continue
-        check = trajectory.require_nearby if is_orbit else trajectory.continuous_attitude
-        if (part := _trimmed(check(track), segment)) is not None:
+        track = track if is_orbit else trajectory.continuous_attitude(track)
+        if (part := _trimmed(track, segment)) is not None:
             parts.append(part)
     if not parts:
         cure = "Check its useable times" + (" and those of the reference" if reference else "")

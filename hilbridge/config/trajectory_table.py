@@ -12,7 +12,6 @@ from hilbridge.config.trajectory import (
     continuous_attitude,
     from_angles,
     parse_epoch,
-    require_nearby,
     require_ordered,
 )
 from hilbridge.errors import InputError
@@ -38,7 +37,7 @@ def read_table_tracks(
     require_ordered(timeline, max_gap)
     tracks, used = {}, 1
     if follow != "attitude" and (position := _position(table, craft)) is not None:
-        tracks["position"] = require_nearby(replace(timeline, values=position))
+        tracks["position"] = replace(timeline, values=position)
         used += 3
     if follow != "position" and (attitude := _attitude(table, craft)) is not None:
         tracks["attitude"] = continuous_attitude(replace(timeline, values=attitude[0]))

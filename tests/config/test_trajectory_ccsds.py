@@ -105,6 +105,11 @@ def test_a_burn_between_sparse_segments_is_rounded_off_within_seconds():
     assert trace["playback.time"][-1] == pytest.approx(330)
 
 
+def test_only_the_part_that_is_played_has_to_be_nearby():
+    text = straight(np.arange(0, 1001, 100), [0, -2e6, 0], [0, 2e3, 0])
+    assert recording(text, start=900).start == 900
+
+
 STILL = straight([0, 10, 20], [0, -9, 0], [0, 0, 0])
 QUATERNIONS = aem(TIMES, TURNS.as_quat())
 
