@@ -27,7 +27,7 @@ class EgmDriver(RobotDriver):
         self._has_rail = robot.rail is not None
         self._host = split_address(robot.controller)[0]
         self._timeout = robot.egm.timeout
-        self._feedback = egm_codec.Feedback(0, self.held, (0.0,) * 6, 0, 0, 0)
+        self._feedback = self._mark = egm_codec.Feedback(0, 0, self.held, (0.0,) * 6, 0, 0, 0)
         self._opened = self.timeline.now()
         self._sent = self._goodbyes = 0
         self._moving = False
@@ -65,6 +65,7 @@ class EgmDriver(RobotDriver):
             self.next_target(now)
             self._send(self.twist(), now)
             self._goodbyes += self.ending
+            self._check_period(self._feedback)
 
     def _take(self, seqno: int, now: float) -> bool:
         last = self._feedback.seqno
@@ -77,6 +78,23 @@ class EgmDriver(RobotDriver):
         if known and (seqno - last) * self.period > self._timeout:
             self.restarted()
         return True
+
+    def _check_period(self, feedback: egm_codec.Feedback) -> None:
+        """Compare the period with the controller's own time stamps, over a few hundred cycles."""
+        cycles, span = (
+            feedback.seqno - self._mark.seqno,
+            feedback.milliseconds - self._mark.milliseconds,
+        )
+        if 0 < cycles < 400 and self._mark.milliseconds:
+            return
+        if (
+            400 <= cycles < 420
+            and span > 0
+            and abs(span / (1000 * cycles * self.period) - 1) > 0.004
+        ):
+            cure = f"Set {self.context.key}.egm.cycle_ms to that."
+            self.warn("cycle", f"sends every {span / cycles:.2f} ms. {cure}")
+        self._mark = feedback
 
     def _send(self, speed: tuple[Twist, float], now: float) -> None:
         if self.sender is not None:

@@ -22,6 +22,8 @@ class Feedback(NamedTuple):
     """An `EgmRobot` message, in SI units."""
 
     seqno: int
+    milliseconds: int
+    """The controller's time stamp."""
     target: Target
     joints: Joints
     motors: int
@@ -49,6 +51,7 @@ def decode(data: bytes, has_rail: bool) -> Feedback:
         rail = 0.001 * _repeated(feedback[3])[0] if has_rail else 0.0
         return Feedback(
             _integer(message[1]),
+            _integer(message[1], 0x10),
             (0.001 * x, 0.001 * y, 0.001 * z, *_orientation(pose), rail),
             (a1, a2, a3, a4, a5, a6),
             _integer(message[4]),
@@ -138,11 +141,11 @@ def _parts(data: bytes) -> dict[int, bytes]:
     return {key >> 3: value for key, value in _fields(data) if key & 7 == _BYTES}
 
 
-def _integer(data: bytes) -> int:
-    """Return the integer in field 1; zero, protobuf's default, if it is left out."""
-    if len(data) == 2 and data[0] == 0x08 and data[1] < 0x80:
+def _integer(data: bytes, key: int = 0x08) -> int:
+    """Return the integer with this key; zero, protobuf's default, if it is left out."""
+    if len(data) == 2 and data[0] == key and data[1] < 0x80:
         return data[1]
-    return _read_varint(dict(_fields(data)).get(0x08, b"\0"), 0)[0] & 0xFFFFFFFF
+    return _read_varint(dict(_fields(data)).get(key, b"\0"), 0)[0] & 0xFFFFFFFF
 
 
 def _checked(values: Sequence[float]) -> Sequence[float]:

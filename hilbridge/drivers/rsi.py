@@ -8,28 +8,31 @@ from hilbridge.config.links import Rsi
 from hilbridge.drivers.device import Context
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.drivers.rsi_codec import Codec, Telegram
-from hilbridge.drivers.rsi_corrections import Absolute, Relative, target_from
+from hilbridge.drivers.rsi_corrections import NO_CORRECTION, Absolute, Relative, target_from
+from hilbridge.drivers.rsi_watch import SAME, Runaway, Standstill
 from hilbridge.drivers.stream import Target, apart
 from hilbridge.errors import SafetyError
 from hilbridge.geometry import ZERO, Vec3, rotate_back, unit, vec3
 from hilbridge.readings import Joints, Status
 
-_SAME = (0.00015, radians(0.15))
-"""Reported poses that differ by less are the same, to a controller's coarsest precision."""
-_MOVED = (0.0005, radians(0.25))
-"""A robot must respond to a change of its command that is larger than this."""
 _JUMPED = (0.01, radians(2.0))
 """No robot moves this far between two telegrams."""
 _NOTHING = Telegram(b"", (b"0",) * 6, (b"0",) * 6, None, None, None, None, False)
 
 
-def holdon_problem(rsi: Rsi) -> str | None:
-    """Return why `HOLDON` is dangerous in this mode, if it is."""
-    if rsi.mode == "absolute" and rsi.holdon is False:
-        return "in absolute mode, HOLDON=0 turns one late reply into a jump to the start pose"
-    if rsi.mode == "relative" and rsi.holdon:
-        return "in relative mode, HOLDON=1 keeps the robot moving when replies stay away"
-    return None
+def check_holdon(rsi: Rsi, key: str) -> None:
+    """Refuse a `HOLDON` that is dangerous in this mode. `key` is the robot's table."""
+    if rsi.holdon is None or rsi.holdon == (rsi.mode == "absolute"):
+        return
+    danger = (
+        "keeps the robot moving when replies stay away"
+        if rsi.holdon
+        else "turns one late reply into a jump to the start pose"
+    )
+    raise SafetyError(
+        f"{key}.rsi.holdon: in {rsi.mode} mode, HOLDON={rsi.holdon:d} {danger}. Set "
+        f"HOLDON={not rsi.holdon:d} in the controller's Ethernet file, and the same here."
+    )
 
 
 class RsiDriver(RobotDriver):
@@ -37,11 +40,7 @@ class RsiDriver(RobotDriver):
 
     def __init__(self, context: Context, robot: Robot) -> None:
         rsi = robot.rsi
-        if problem := holdon_problem(rsi):
-            raise SafetyError(
-                f"{context.key}.rsi.holdon: {problem}. Set HOLDON={int(not rsi.holdon)} in the "
-                "controller's Ethernet file, and the same here."
-            )
+        check_holdon(rsi, context.key)
         super().__init__(context, robot, rsi.cycle_ms / 1000.0)
         self.counters["late"] = 0
         self.clock.longest_transit = self.period
@@ -53,15 +52,16 @@ class RsiDriver(RobotDriver):
         self._host = split_address(robot.controller)[0]
         self._timeout = rsi.timeout_cycles * self.period
         self._rejections_allowed = max(2, min(12, rsi.timeout_cycles // 2))
-        self._patience = max(0.1, 0.003 * context.facility.calibration.delay_ms) / self.period
+        patience = max(0.1, 0.003 * context.facility.calibration.delay_ms)
+        self._standstill, self._runaway = Standstill(patience / self.period), Runaway(None)
+        self._sent, self._halted = NO_CORRECTION, False
         self._telegram = self._first = self._other_start = _NOTHING
         self._begun = self._attached = self._answered_in_time = self._was_heard = False
         self._start_is_fixed = True
         self._delay = 0
         self._first_ipoc: int | None = None
         self._arrived = -inf
-        self._rejections = self._unmoved = self._odd_steps = 0
-        self._rested = self._rested_command = self.held
+        self._rejections = self._odd_steps = 0
         listen = context.endpoint("listen", robot.listen, "127.0.0.1:49152")
         self._socket = context.reactor.udp(listen, self._serve)
 
@@ -87,20 +87,23 @@ class RsiDriver(RobotDriver):
         self._begun = False
 
     def observe(self, measured: Target) -> None:
-        """Notice a robot that stands although its command moves on.
+        """Act on a robot that does not move as it is told.
 
-        The wire shows neither a pause on the pendant nor a clamped correction, and a resumed
-        program takes the whole pending offset at once. So that offset is withdrawn.
+        A program that is resumed takes its whole pending offset at once, so that is withdrawn. A
+        runaway can only be ended through the stop channel.
         """
-        if not self.following or apart(measured, self._rested, *_SAME):
-            self._rested, self._rested_command, self._unmoved = measured, self.held, 0
-        elif not self._was_heard or not apart(self.held, self._rested_command, *_MOVED):
-            self._unmoved = 0
-        else:
-            self._unmoved += 1
-            if self._unmoved > self._patience:
-                self.latched = Status.NOT_FOLLOWING
-                self.seat()
+        if self._standstill.update(measured, self.held, self.following, self._was_heard):
+            self.latched = Status.NOT_FOLLOWING
+            self.seat()
+            if self._relative:
+                self.warn("mode", "may also be in #ABSOLUTE mode, where rsi.mode says relative.")
+        elif self._runaway.watching and self._runaway.update(measured, self._sent):
+            self.latched, self._halted = Status.DEVICE_FAULT, True
+            self.warn(
+                "mode",
+                "moves further than it is told, so its program was ended. RSI_ON has probably "
+                f"#RELATIVE, where {self.context.key}.rsi.mode says absolute.",
+            )
 
     def has_ended(self) -> bool:
         """Whether the telegrams have ceased."""
@@ -151,7 +154,7 @@ class RsiDriver(RobotDriver):
     def _check_start(self, telegram: Telegram) -> bool:
         """Judge a start pose that reads differently. False: wait for the next telegram to agree."""
         start, known = _start(telegram), _start(self._first)
-        if not apart(start, known, *_SAME):
+        if not apart(start, known, *SAME):
             return True
         step = 0.001 * (int(telegram.ipoc) - int(self._telegram.ipoc))
         if 0.0 < step < 0.05 and self.following and not apart(start, known, *_JUMPED):
@@ -168,7 +171,7 @@ class RsiDriver(RobotDriver):
         """After a timeout: whether the controller neither counted it nor kept its correction."""
         if gap < ((telegram.delay or 0) + 1.5) * self.period:
             return False
-        return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *_SAME)
+        return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *SAME)
 
     def _answer(self, telegram: Telegram, now: float) -> None:
         # This holds whether Delay counts late cycles in a row, as was measured, or all of them.
@@ -181,10 +184,9 @@ class RsiDriver(RobotDriver):
             heard = False
             self._begin(telegram)
         if self._attached and self.sender is not None:
-            correction = self._corrections.towards(self.next_target(now, heard), heard)
-            self._socket.send(
-                self._codec.encode(correction, self.ending, telegram.ipoc), self.sender
-            )
+            self._sent = self._corrections.towards(self.next_target(now, heard), heard)
+            reply = self._codec.encode(self._sent, self.ending or self._halted, telegram.ipoc)
+            self._socket.send(reply, self.sender)
         spacing, transit = now - self._arrived, now - self.clock.sampled
         self._answered_in_time = spacing > 0.5 * self.period > transit
         self._arrived, self._was_heard = now, heard
@@ -194,7 +196,9 @@ class RsiDriver(RobotDriver):
         actual, start = target_from(telegram.pose, telegram.rail), _start(telegram)
         self._first, self._begun, self._rejections = telegram, True, 0
         self._attached, self.condition = True, Status.ABSENT
-        if self._relative or not apart(actual, start, *_SAME):
+        self._sent, self._halted, self._runaway = NO_CORRECTION, False, Runaway(None)
+        if self._relative or not apart(actual, start, *SAME):
+            self._runaway = Runaway(None if self._relative else actual)
             self._corrections.begin(actual, _abc(telegram.pose))
         elif telegram.rail is None or telegram.start_rail is not None:
             self._corrections.begin(start, _abc(telegram.start_pose or telegram.pose))

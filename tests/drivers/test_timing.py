@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hilbridge.drivers.stream import Playhead, SetpointStream
 from hilbridge.drivers.timing import WENT_BACK, DeviceClock
 from hilbridge.readings import Status
-from tests.support.drivers import DRIVERS, Lab, Peer, climb, facility, ramp, telegram
+from tests.support.drivers import DRIVERS, Lab, Peer, climb, egm_robot, facility, ramp, telegram
 
 SPEED = 0.02
 CYCLES = {"kuka-rsi": 0.004, "abb-egm": 0.004032, "ur-rtde": 0.002, "zmq": None}
@@ -70,6 +70,15 @@ def test_an_egm_period_that_is_set_wrongly_still_gives_smooth_motion():
     true = {"robots": {"chaser": {"drift_ppm": -7937}}}  # 4.032 ms where 4 is believed.
     lab = Lab(facility("abb-egm", {"egm": {"cycle_ms": 4}}, emulator=true)).ready(climb(SPEED))
     assert steps(lab.run(4.0)) == pytest.approx(1.0, abs=0.03)
+
+
+def test_a_wrong_egm_period_is_named():
+    lab = Lab(facility("abb-egm"), emulate=False)
+    robot = Peer(lab)
+    for seqno in range(410):  # A virtual controller: 4 ms where 4.032 is believed.
+        robot.send(egm_robot(seqno).SerializeToString())
+        lab.tick()
+    assert "sends every 4.00 ms" in lab.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""From cable to first motion: the controllers' files, a check of them, and a first contact."""
