@@ -17,6 +17,8 @@ from hilbridge.dynamics.world import World
 from hilbridge.geometry import add_scaled, norm, rotate, sub, transform
 
 _ACCURATE_CYCLES = 20.0
+_SHORT_DELAY = 0.1
+"""As a share of the impact's length."""
 _MARGIN = 1.02
 """A cure is this far inside the boundary, so that its rounded figure is still inside."""
 
@@ -70,6 +72,8 @@ def assess(
         text += f" It would be stable with {'; or '.join(data['cures']) or 'a softer contact'}."
     elif model.cycles < _ACCURATE_CYCLES:
         text += f" Below {_ACCURATE_CYCLES:g} cycles the result is coarse: shorten period_ms."
+    elif model.mode == "passivity" and model.delay > _SHORT_DELAY * model.cycles * period:
+        text += " The delay is a large part of the impact, so the peak force will be too high."
     return Assessment(stable, text, data)
 
 
@@ -131,10 +135,10 @@ def _cures(model: LoopModel, contact: Contact, has_lab: bool) -> list[str]:
     cures += _damping_cure(model)
     mass = _limit(lambda m: model._replace(mass=m), model.mass, 1e4 * model.mass)
     if mass < inf:
-        cures.append(f"an effective mass of {mass * _MARGIN:.3g} kg or more")
+        cures.append(f"an effective mass of {_figure(mass * _MARGIN)} kg or more")
     delay = _limit(lambda h: model._replace(delay=h), model.delay, 1e-4) if model.delay else inf
     if delay < inf:
-        cures.append(f"a loop delay of {1000.0 * delay / _MARGIN:.3g} ms or less")
+        cures.append(f"a loop delay of {_figure(1000.0 * delay / _MARGIN)} ms or less")
     return cures + _stiffness_cure(model, has_lab)
 
 
@@ -150,8 +154,8 @@ def _damping_cure(model: LoopModel) -> list[str]:
         return []
     least, most = _limit(damped, 1e-4 * best, inside), _limit(damped, 100.0 * best, inside)
     name = "mock-up" if model.mode in ("none", "passivity") else "flight"
-    upper = f"to {most / _MARGIN:.3g} Ns/m" if most < 99.0 * best else "Ns/m or more"
-    return [f"a {name} damping of {least * _MARGIN:.3g} {upper}"]
+    upper = f"to {_figure(most / _MARGIN)} Ns/m" if most < 99.0 * best else "Ns/m or more"
+    return [f"a {name} damping of {_figure(least * _MARGIN)} {upper}"]
 
 
 def _stiffness_cure(model: LoopModel, has_lab: bool) -> list[str]:
@@ -164,12 +168,12 @@ def _stiffness_cure(model: LoopModel, has_lab: bool) -> list[str]:
             max(1e-3 * flight.stiffness, lab.stiffness if has_lab else 0.0),
         )
         if most < flight.stiffness:
-            cures.append(f"a flight stiffness of {most / _MARGIN:.3g} N/m or less")
+            cures.append(f"a flight stiffness of {_figure(most / _MARGIN)} N/m or less")
     most = _limit(
         lambda k: model._replace(lab=Spring(k, lab.damping)), lab.stiffness, 1e-3 * lab.stiffness
     )
     if has_lab and most < inf:
-        cures.append(f"a mock-up stiffness of {most / _MARGIN:.3g} N/m or less")
+        cures.append(f"a mock-up stiffness of {_figure(most / _MARGIN)} N/m or less")
     return cures
 
 
@@ -178,3 +182,8 @@ def _limit(changed: Callable[[float], LoopModel], unstable: float, far: float) -
     if not changed(far).is_stable():
         return inf
     return edge(lambda value: changed(value).is_stable(), far, unstable, steps=13)
+
+
+def _figure(value: float) -> str:
+    """Return three significant digits, without an exponent."""
+    return f"{float(f'{value:.3g}'):.12g}"

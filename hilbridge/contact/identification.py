@@ -1,5 +1,7 @@
 """The lab's stiffness and damping, identified while the probe presses in."""
 
+from collections import deque
+
 from hilbridge.contact.flight_contact import Spring
 
 TIMING_ERROR = 5e-4
@@ -18,7 +20,9 @@ class LabIdentifier:
     the spacecraft instead of into the model.
     """
 
-    def __init__(self, calibrated: Spring) -> None:
+    def __init__(self, calibrated: Spring, revocable: int) -> None:
+        """`revocable` is the number of samples that `take_back` undoes."""
+        self._earlier: deque[tuple[Spring, float, float, float]] = deque(maxlen=revocable)
         self.spring = calibrated
         stiffness, damping = calibrated
         # Wide on purpose: the first few samples should outweigh a poor calibration.
@@ -26,12 +30,20 @@ class LabIdentifier:
 
     def begin_impact(self) -> None:
         """Allow for a change since the last impact."""
+        self._earlier.clear()
         stiffness, damping = self.spring
         self._kk += (_WANDER * stiffness) ** 2
         self._bb += (_WANDER * damping) ** 2 + (TIMING_ERROR * stiffness) ** 2
 
+    def take_back(self) -> None:
+        """Undo the newest samples: the fault that spoils them shows only a little later."""
+        if self._earlier:
+            self.spring, self._kk, self._kb, self._bb = self._earlier[0]
+            self._earlier.clear()
+
     def update(self, depth: float, rate: float, force: float, noise: float) -> None:
         """Take one sample: m, m/s, the normal force in N, and one sigma of its noise."""
+        self._earlier.append((self.spring, self._kk, self._kb, self._bb))
         stiffness, damping = self.spring
         predicted = stiffness * depth + damping * rate
         if depth <= POSE_ERROR or (rate < 0.0 and min(predicted, force) <= 3.0 * noise):

@@ -5,6 +5,8 @@ from typing import Any
 from hilbridge.contact.flight_contact import Spring
 
 _CURVE_STEPS = 32
+_ALONE = 0.05
+"""Other forces changed the speed by less than this share of it."""
 _SLOWEST = 1e-5
 """A contact that begins more slowly than this is no impact, m/s."""
 
@@ -17,11 +19,13 @@ class Impact:
         """Simulated time, s."""
         self.speed_in = speed_in
         """Along the normal, m/s."""
-        self.speed_out = -speed_in
+        self.speed_out = 0.0
         self.mass = 1.0 / mobility
         """Effective, at the contact point, kg."""
         self.duration = 0.0
         self.peak_force = 0.0
+        self.impulse = 0.0
+        """Along the normal, Ns."""
         self.flaw = ""
         """Why the impact is invalid; empty if it is valid."""
         self.touched = False
@@ -54,6 +58,10 @@ class Impact:
             f"{self.restitution:.4f} (delay-free {ideal.restitution:.4f}), peak "
             f"{self.peak_force:.4g} N (delay-free {ideal.peak_force:.4g} N)."
         )
+        by_contact = self.impulse / self.mass
+        alone = abs(self.speed_in + self.speed_out - by_contact) < _ALONE * self.speed_in
+        if not alone:
+            text += " Thrust or other forces acted too, which the delay-free figures leave out."
         if self.flaw:
             text += f" Invalid: {self.flaw}."
         return text, {
@@ -65,8 +73,9 @@ class Impact:
             "peak_force": self.peak_force,
             "energy": energy,
             "effective_mass": self.mass,
+            "free_flight": alone,
             "valid": not self.flaw,
-            "reason": f"During this impact {self.flaw}." if self.flaw else "",
+            "flaw": self.flaw,
             "reference": {
                 "duration": ideal.duration,
                 "speed_in": self.speed_in,

@@ -4,6 +4,7 @@ With a length scale s the lab is a model with the same masses and times. Its len
 s times the scenario's and its torques s² times, so stiffness and damping are the same in both.
 """
 
+from math import dist
 from typing import NamedTuple
 
 from hilbridge.config.contact import Contact
@@ -63,7 +64,12 @@ class LabView:
         self._second = cell.sensors[1] if len(cell.sensors) == 2 else None
         self._period = period
         cycles = [(robot.cycle_ms or 0.0) / 1000.0 for robot in facility.robots.pair]
-        self._oldest = 2.5 * max(period, 0.004, *cycles)
+        slowest = max(period, facility.calibration.pose_spacing_ms / 1000.0, 0.004, *cycles)
+        self.hindsight = 4.0 * slowest
+        """How long after a wrench the poses tell what the robots did at that time, s."""
+        self._oldest = 2.5 * slowest
+        self._span = 0.0
+        """Between the two sensors, m in the scenario."""
         self._trail: list[tuple[float, Vec3]] = []
 
     def is_stale(self, readings: Readings) -> bool:
@@ -77,12 +83,17 @@ class LabView:
                 return True
         return False
 
+    def is_jolted(self) -> bool:
+        """Return whether a robot has just shaken its tool in a way that it was not told to."""
+        return self.sensor.jolted or (self._second is not None and self._second.jolted)
+
     def thresholds(self) -> tuple[float, float]:
         """Return the force, N, and the torque about the sensor, Nm, that noise stays below."""
         force, torque = self.sensor.thresholds
         if self._second is not None:
             force = max(force, self._second.thresholds[0])
             torque = max(torque, self._second.thresholds[1])
+            force, torque = 0.75 * force, torque + 0.5 * force * self._span * self._scale
         return force / self._scale, torque / self._scale**2
 
     def noise(self) -> float:
@@ -94,6 +105,7 @@ class LabView:
         cell = self._cell
         doubts = [each.payload.doubt(each.track, cell.time) for each in cell.sensors.values()]
         force, torque = map(sum, zip(*doubts, strict=True))
+        torque += force * self._span * self._scale
         return force / self._scale, torque / self._scale**2
 
     def look(self) -> Sighting:
@@ -110,7 +122,8 @@ class LabView:
         )
         unbalanced = None
         if self._second is not None:
-            other, _ = self._at_probe(self._second, poses[1], probe_in_lab, axes, 1.0)
+            other, other_lever = self._at_probe(self._second, poses[1], probe_in_lab, axes, 1.0)
+            self._span = dist(lever, other_lever)
             unbalanced = (
                 scale(add(wrench[0], other[0]), 0.5),
                 scale(add(wrench[1], other[1]), 0.5),

@@ -75,6 +75,7 @@ class LoadCell:
             if reading is None or reading.status != Status.READY or not sensor.track:
                 sensor.abandon_tare()
                 continue
+            sensor.payload.jolts.measure(now - robot.age, robot.mockup_in_lab)
             previous = sensor.time
             sensor.update(reading, now)
             silent = sensor.force < sensor.thresholds[0] and sensor.torque < sensor.thresholds[1]

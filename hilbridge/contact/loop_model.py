@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from hilbridge.config.contact import Compensation
 from hilbridge.contact.flight_contact import Spring
-from hilbridge.contact.passivity import lead_time_constant
+from hilbridge.contact.lead import lead_time_constant
 from hilbridge.contact.stability import critical_delay
 
 FEWEST_CYCLES = 6.0
 """A shorter impact is not resolved by the cycle."""
-_IDENTIFIED_TO = 0.005
+_IDENTIFIED_TO = 0.001
 """The share of the lab's stiffness that is left unexplained once it has been identified."""
-_MOST_GROWTH = {"predictor": 1.01, "passivity": 1.35}
+_MOST_GROWTH = {"predictor": 1.01, "passivity": 1.6}
 """Per bounce, in speed. `passivity` has an energy account that removes this much."""
 _MOST_DELAY_CYCLES = 24
 """With more, the model is sampled more coarsely than the loop, which is on the safe side."""

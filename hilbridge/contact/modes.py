@@ -67,7 +67,7 @@ class Uncompensated:
     """`none`: the measured wrench. The other modes build on it."""
 
     def __init__(self, calibration: Calibration, lab: LabView, period: float) -> None:
-        self.gate = Gate(calibration.filter_ms / 1000.0, period, lab.doubt)
+        self.gate = Gate(calibration.filter_ms / 1000.0, period, lab)
         self.model = lab_spring(calibration)
         """What the lab's contact is believed to be."""
         self.through = NO_WRENCH
@@ -100,13 +100,8 @@ class Uncompensated:
         return self._gated(self.measured, seen, trusted, expected)
 
     def _gated(self, wrench: Wrench, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
-        self.through = self.gate.let_through(
-            wrench,
-            seen.lever,
-            self._lab.thresholds(),
-            expected=expected or seen.depth > 0.0,
-            trusted=trusted,
-        )
+        expected = expected or seen.depth > 0.0
+        self.through = self.gate.let_through(wrench, seen.lever, expected=expected, trusted=trusted)
         return self.through
 
     def _with_onset(self, wrench: Wrench, seen: Sighting) -> Wrench:
@@ -164,7 +159,8 @@ class Predictor(Uncompensated):
         super().__init__(calibration, lab, period)
         self._flight = flight
         self._friction = calibration.contact.friction
-        self._identifier = LabIdentifier(self.model) if contact.identify else None
+        revocable = round(lab.hindsight / period) + 1
+        self._identifier = LabIdentifier(self.model, revocable) if contact.identify else None
         self._outside = ZERO
         """The force that was there before the mock-ups touched."""
 
@@ -180,20 +176,17 @@ class Predictor(Uncompensated):
     def wrench(self, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
         """Return the flight contact at the simulated pose, plus the residual."""
         self.measured = seen.wrench
-        if trusted:  # Otherwise wrench and pose may not belong together: the last residual stands.
-            self._update_residual(seen, expected)
+        self._update_residual(seen, trusted, expected)
         ideal = self._flight.wrench()
         if self.through is NO_WRENCH:
             return ideal
         return add(ideal[0], self.through[0]), self.through[1]
 
-    def _update_residual(self, seen: Sighting, expected: bool) -> None:
+    def _update_residual(self, seen: Sighting, trusted: bool, expected: bool) -> None:
         (force, torque), normal, slack = seen.wrench, seen.normal, 0.0
         if seen.depth > 0.0:
             if self._identifier is not None:
-                pressing = dot(force, normal) - dot(self._outside, normal)
-                self._identifier.update(seen.depth, seen.rate, pressing, self._lab.noise())
-                self.model = self._identifier.spring
+                self._identify(self._identifier, seen, trusted)
             explained = self.model.force(seen.depth, seen.rate)
             force = add_scaled(force, normal, -explained)
             if self._friction > 0.0:
@@ -203,7 +196,15 @@ class Predictor(Uncompensated):
             unsure = TIMING_ERROR * abs(seen.rate) + POSE_ERROR
             slack = self.model.stiffness * unsure + _MODEL_ERROR * explained
         self.through = self.gate.let_through(
-            (force, torque), seen.lever, self._lab.thresholds(), slack, expected=expected
+            (force, torque), seen.lever, slack, expected=expected, trusted=trusted
         )
-        if seen.depth <= 0.0:
+        if seen.depth <= 0.0 and trusted:
             self._outside = self.through[0]
+
+    def _identify(self, identifier: LabIdentifier, seen: Sighting, trusted: bool) -> None:
+        if trusted:
+            pressing = dot(seen.wrench[0], seen.normal) - dot(self._outside, seen.normal)
+            identifier.update(seen.depth, seen.rate, pressing, self._lab.noise())
+        else:
+            identifier.take_back()
+        self.model = identifier.spring

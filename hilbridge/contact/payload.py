@@ -6,8 +6,10 @@ measured poses only tell when the robot did something else.
 """
 
 from collections import deque
+from math import dist
 
-from hilbridge.config.contact import Tool
+from hilbridge.config.contact import Calibration, Tool
+from hilbridge.contact.jolts import JoltDetector
 from hilbridge.contact.track import PoseTrack
 from hilbridge.geometry import (
     NO_WRENCH,
@@ -23,6 +25,8 @@ from hilbridge.geometry import (
 
 _MASS_TOLERANCE = 0.1
 """The share of the inertial load that is taken as uncertain."""
+_GYRATION = 0.2
+"""A tool's radius of gyration, roughly, m."""
 _LOOK_BACK = 0.02
 """For how long a servo still rings after a jolt, s."""
 
@@ -30,9 +34,13 @@ _LOOK_BACK = 0.02
 class Payload:
     """A tool's inertial load: mass times acceleration in lab axes, and a torque in sensor axes."""
 
-    def __init__(self, tool: Tool, centre_in_mockup: Pose, period: float, delay: float) -> None:
-        """`centre_in_mockup` is at the centre of mass and has the sensor's axes; times are in s."""
-        self._mass = tool.mass
+    def __init__(
+        self, tool: Tool, centre_in_mockup: Pose, period: float, calibration: Calibration
+    ) -> None:
+        """`centre_in_mockup` is at the centre of mass, and has the sensor's axes."""
+        delay, spacing = calibration.delay_ms / 1000.0, calibration.pose_spacing_ms / 1000.0
+        self.jolts = JoltDetector(norm(centre_in_mockup[0]) + _GYRATION, spacing, delay, period)
+        self.mass = tool.mass
         self._inertia = tool.inertia
         self._arm = norm(tool.centre)
         self._centre_in_mockup = centre_in_mockup
@@ -55,7 +63,8 @@ class Payload:
                 rates = _rates(before, centre, self._period)
         self._command = mockup_in_lab
         self._loads.appendleft(self._load(self._rates, rates, self._period))
-        self._rates = rates
+        (v0, w0), (v1, w1), self._rates = self._rates, rates, rates
+        self.jolts.command(dist(v0, v1) / self._period, dist(w0, w1) / self._period)
 
     def load(self, age: float) -> Wrench:
         """Return the inertial load as it was `age` seconds ago."""
@@ -92,7 +101,7 @@ class Payload:
     def _load(self, before: tuple[Vec3, Vec3], after: tuple[Vec3, Vec3], step: float) -> Wrench:
         """Return Newton's and Euler's terms, from the velocities half a step to either side."""
         (v0, w0), (v1, w1) = before, after
-        factor = self._mass / step
+        factor = self.mass / step
         force = ((v1[0] - v0[0]) * factor, (v1[1] - v0[1]) * factor, (v1[2] - v0[2]) * factor)
         if w0 is ZERO and w1 is ZERO:
             return force, ZERO

@@ -168,8 +168,9 @@ class ContactLoop:
         """Keep the impact's record and the energy account, and close them when it is over."""
         sim, sensed, energy = self._sim, self._sensed, self._energy
         if self._pushed:
-            impact.speed_out = -sim.rate
+            impact.speed_out = max(0.0, -sim.rate)
         pushing = dot(wrench[0], sim.normal)
+        impact.impulse += pushing * self._period
         if self._exact_edges and self._flight.acting > 0.0:
             impact.duration += self._flight.acting
         elif pushing > 0.0 and not (self._exact_edges and impact.touched):

@@ -50,7 +50,7 @@ class Sensed:
         self.unbalanced: Wrench | None = None
         """What both spacecraft get alike, so that each gets what its own sensor reads."""
         self._cell, self._energy, self._period = cell, energy, period
-        self._unbalance = Gate(calibration.filter_ms / 1000.0, period, lab.doubt)
+        self._unbalance = Gate(calibration.filter_ms / 1000.0, period, lab)
         self._seen = _NOTHING_SEEN
         self._distrust = calibration.loop_delay + _RINGING
         self._trusted_from = 0.0
@@ -63,16 +63,19 @@ class Sensed:
 
     def check_timing(self, readings: Readings, disturbed: bool) -> None:
         """Set `flaw`. Call once per cycle."""
-        now, flaw = self._cell.time, ""
+        now, flaw, lasting = self._cell.time, "", self._distrust
         if disturbed:
             flaw = "the loop stalled"
         elif self._lab.is_stale(readings):
             flaw = "a robot's or sensor's data came late"
         elif self._last_time is not None and now - self._last_time > 1.5 * self._period:
             flaw = "the run was held"
+        elif self._lab.is_jolted():
+            flaw, lasting = "a robot jolted, as after a lost or late setpoint", _RINGING
         self._last_time = now
         if flaw:
-            self.flaw, self._trusted_from = self.flaw or flaw, now + self._distrust
+            self.flaw = self.flaw or flaw
+            self._trusted_from = max(self._trusted_from, now + lasting)
         elif now >= self._trusted_from:
             self.flaw = ""
 
@@ -115,10 +118,6 @@ class Sensed:
         return wrench
 
     def _gate_unbalance(self, seen: Sighting, half_sum: Wrench, trusted: bool) -> Wrench | None:
-        force, torque = self._lab.thresholds()
-        # The two sensors are not sampled at the same instant, and lie far apart.
-        slack = 0.5 * force + 0.02 * norm(seen.wrench[0])
-        passed = self._unbalance.let_through(
-            half_sum, seen.lever, (0.5 * force, torque), slack, trusted=trusted
-        )
+        slack = 0.02 * norm(seen.wrench[0])  # The sensors are not sampled at the same instant.
+        passed = self._unbalance.let_through(half_sum, seen.lever, slack, trusted=trusted)
         return None if passed is NO_WRENCH else passed

@@ -61,7 +61,7 @@ class Conditioner:
         self.track = track
         self.sensor_in_mockup = sensor_in_mockup(facility, craft)
         centre_in_mockup = compose(self.sensor_in_mockup, (tool.centre, NO_ROTATION))
-        self.payload = Payload(tool, centre_in_mockup, period, calibration.delay_ms / 1000.0)
+        self.payload = Payload(tool, centre_in_mockup, period, calibration)
         self.load: Wrench = NO_WRENCH
         """On the mock-up, in lab axes, with the torque about the sensor's origin."""
         self.time = 0.0
@@ -107,6 +107,11 @@ class Conditioner:
             (a * fx + b * fy + c * fz, d * fx + e * fy + f * fz, g * fx + h * fy + i * fz),
             (a * tx + b * ty + c * tz, d * tx + e * ty + f * tz, g * tx + h * ty + i * tz),
         )
+
+    @property
+    def jolted(self) -> bool:
+        """Whether the newest pose shows a jolt that the sensor must have felt."""
+        return self.payload.mass * self.payload.jolts.excess > 2.0 * self.thresholds[0]
 
     def tare(self, mockup_in_lab: Pose) -> None:
         """Add the present load to a tare, which counts once the robot has stood long enough."""
