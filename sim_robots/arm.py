@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import degrees, dist, radians
+from operator import le
 
 from hilbridge.config.emulator import Fault
 from hilbridge.facility.kinematics import Kinematics, as_joints
@@ -43,6 +44,11 @@ def clamped(value: float, centre: float, limit: float) -> float:
     return min(centre + limit, max(centre - limit, value))
 
 
+def _leaves(new: float, old: float, low: float, high: float) -> bool:
+    """Whether an axis moves out of its range, or further out, by more than rounding."""
+    return not min(low, old) - 1e-6 <= new <= max(high, old) + 1e-6
+
+
 class Arm:
     """A robot with its rail. Poses are the TCP in the base frame, with the rail at zero.
 
@@ -63,9 +69,7 @@ class Arm:
         self._step_speed = max(_STEP_SPEED, _STEP_MARGIN * limits.speed)
         self._step_spin = max(_STEP_SPEED, _STEP_MARGIN * radians(limits.angular_speed_deg))
         self._rail_speed = max(_STEP_SPEED, _STEP_MARGIN * robot.rail.speed if robot.rail else 0.0)
-        self._bounds = tuple(
-            zip(range(1, 7), kinematics.lower, kinematics.upper, kinematics.speeds, strict=True)
-        )
+        self._slowest = min(kinematics.speeds)
         self.rail_in_base = rotate_back(robot.base.pose[1], kinematics.rail_axis)
         self.joints, self.rail = kinematics.home, kinematics.home_rail
         position, turn = compose(kinematics.forward(self.joints), robot.tool.pose)
@@ -155,16 +159,20 @@ class Arm:
 
     def _beyond_limits(self, joints: Joints, rail: float, span: float) -> str:
         """Say which axis is too fast or leaves its range. One that is outside may come back."""
-        for new, old, bounds in zip(joints, self.joints, self._bounds, strict=False):
-            number, low, high, speed = bounds
+        low, high = self._travel
+        if not low <= rail <= high and _leaves(rail, self.rail, low, high):
+            return f"the rail runs into its limit at {low if rail < low else high:g} m"
+        lower, upper = self._kinematics.lower, self._kinematics.upper
+        slow = dist(joints, self.joints) <= self._slowest * span
+        if slow and all(map(le, lower, joints)) and all(map(le, joints, upper)):
+            return ""
+        axes = zip(joints, self.joints, lower, upper, self._kinematics.speeds, strict=True)
+        for number, (new, old, low, high, speed) in enumerate(axes, 1):
             if not abs(new - old) <= speed * span:
                 return f"joint {number} is commanded far beyond its {degrees(speed):.0f}°/s"
-            if not low <= new <= high and not min(low, old - 1e-6) <= new <= max(high, old + 1e-6):
+            if _leaves(new, old, low, high):
                 limit = low if new < low else high
                 return f"joint {number} runs into its limit at {degrees(limit):.1f}°"
-        low, high = self._travel
-        if not min(low, self.rail) - 1e-6 <= rail <= max(high, self.rail) + 1e-6:
-            return f"the rail runs into its limit at {low if rail < low else high:g} m"
         return ""
 
     @staticmethod

@@ -150,18 +150,17 @@ class Device(ABC):
 
     def path(self, direction: str, deliver: Deliver, ordered: bool = False) -> Path:
         """Return one direction of a link that suffers this device's network faults."""
-
-        def deliver_while_open(data: bytes) -> None:
-            if not self._closed:
-                deliver(data)
-
-        return Path(self.reactor, direction, self.faults, self._random, deliver_while_open, ordered)
+        faults, random = self.faults, self._random
+        return Path(self.reactor, direction, faults, random, deliver, self._is_open, ordered)
 
     def close(self) -> None:
         """Stop the clock and release the ports."""
         self._closed = True
         for socket in self._sockets:
             socket.close()
+
+    def _is_open(self) -> bool:
+        return not self._closed
 
     def _tick(self) -> None:
         if self._closed:

@@ -61,6 +61,7 @@ class Gauge:
         self._payload = Payload(
             true.tool, self.sensor_in_tcp, rotate_back(self._base_turn, gravity)
         )
+        self._line = self._payload.line(bench.reactor.now())
         self._pushes = [push for push in emulator.pushes if push.craft == craft]
         torque_noise = emulator.torque_noise
         if torque_noise is None:
@@ -78,16 +79,20 @@ class Gauge:
 
     def sample(self, time: float) -> Sequence[float]:
         """Return force and torque in the sensor frame, N and Nm. Times must not go back."""
-        for knot in self._track.refresh():
-            self._payload.follow(knot)
+        if time >= self._line[1]:
+            self._follow_robot()
+            self._line = self._payload.line(time)
         if not self._errors:
             block = self._random.normal(self._bias, self._sigma, (_NOISE_BLOCK, 6))
             self._errors = block.tolist()
-        first, second, share = self._payload.at(time)
-        values = [
-            a + (b - a) * share + error
-            for a, b, error in zip(first, second, self._errors.pop(), strict=False)
-        ]
+        start, _, (fx, fy, fz, tx, ty, tz), (dfx, dfy, dfz, dtx, dty, dtz) = self._line
+        elapsed, values = time - start, self._errors.pop()
+        values[0] += fx + dfx * elapsed
+        values[1] += fy + dfy * elapsed
+        values[2] += fz + dfz * elapsed
+        values[3] += tx + dtx * elapsed
+        values[4] += ty + dty * elapsed
+        values[5] += tz + dtz * elapsed
         if time >= self._mockups.next_look:
             touch = self._mockups.touch(time, self._craft)
             if touch is not None:
@@ -99,7 +104,12 @@ class Gauge:
             values = [value + rate * age for value, rate in zip(values, self._drift, strict=True)]
         return self._convert(values)
 
+    def _follow_robot(self) -> None:
+        for knot in self._track.refresh():
+            self._payload.follow(knot)
+
     def _push(self, values: list[float], time: float) -> None:
+        self._follow_robot()
         plan_time = self._board.plan_time(time)
         for push in self._pushes:
             if is_active(push, plan_time) and self._track.knots:

@@ -10,7 +10,6 @@ from hilbridge.geometry import (
     Pose,
     Vec3,
     add_scaled,
-    compose,
     dot,
     norm,
     relative,
@@ -126,9 +125,8 @@ class Mockups:
         if not (chaser.knots and target.knots):
             return None
         probe_in_tcp, surface = self._mounted
-        chaser_tcp = compose(self._chaser_base_in_target_base, pose_of(chaser.at(time)))
-        target_tcp = pose_of(target.at(time))
-        probe = transform_back(target_tcp, transform(chaser_tcp, probe_in_tcp))
+        chaser_tcp, target_tcp = pose_of(chaser.at(time)), pose_of(target.at(time))
+        probe = self._probe_in_target(chaser_tcp, target_tcp, probe_in_tcp)
         depth, normal = surface.penetration(probe)
         self.next_look = time + min(max(-depth, 0.0) / _FASTEST_APPROACH, _LONGEST_SKIP)
         if depth <= 0.0 or normal is None:
@@ -138,22 +136,21 @@ class Mockups:
             return None
         pressure = self._stiffness * depth
         if self._damping:
-            moved = sub(self._probe_at(time + _RATE_STEP, probe_in_tcp), probe)
+            soon = pose_of(chaser.at(time + _RATE_STEP)), pose_of(target.at(time + _RATE_STEP))
+            moved = sub(self._probe_in_target(*soon, probe_in_tcp), probe)
             pressure = max(0.0, pressure - self._damping * dot(moved, normal) / _RATE_STEP)
         force = scale(normal, pressure)
         if self._friction and self._stiffness:
             force = add_scaled(force, self._stretch(probe, normal, pressure), -self._stiffness)
         if craft == "target":
             return Touch(scale(force, -1.0), probe)
-        return Touch(rotate_back(chaser_tcp[1], rotate(target_tcp[1], force)), probe_in_tcp)
+        force = rotate_back(self._chaser_base_in_target_base[1], rotate(target_tcp[1], force))
+        return Touch(rotate_back(chaser_tcp[1], force), probe_in_tcp)
 
-    def _probe_at(self, time: float, probe_in_tcp: Vec3) -> Vec3:
+    def _probe_in_target(self, chaser_tcp: Pose, target_tcp: Pose, probe_in_tcp: Vec3) -> Vec3:
         """Return the probe in the frame of the target robot's TCP."""
-        chaser, target = self.tracks
-        in_base = transform(pose_of(chaser.at(time)), probe_in_tcp)
-        return transform_back(
-            pose_of(target.at(time)), transform(self._chaser_base_in_target_base, in_base)
-        )
+        in_base = transform(self._chaser_base_in_target_base, transform(chaser_tcp, probe_in_tcp))
+        return transform_back(target_tcp, in_base)
 
     def _stretch(self, probe: Vec3, normal: Vec3, pressure: float) -> Vec3:
         """Return how far the probe is bent sideways. It slips where friction cannot hold it."""

@@ -7,13 +7,15 @@ period. Quaternions are filtered by component and normalised, which errs by the 
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from math import exp, hypot
+from math import dist, exp, hypot
 
 from hilbridge.geometry import Pose
 from sim_robots.board import Board, Knot
 
 _KEPT = 1100
 """Knots kept: the longest dead time at the fastest rate, and some more."""
+_SAME_TIME = 1e-10
+_SETTLED = 1e-13
 _LONGEST_EXTRAPOLATION = 0.012
 """Seconds for which motion goes on past the newest knot: the longest period of a controller."""
 
@@ -62,8 +64,12 @@ class Track:
             time = min(time, times[-1] + _LONGEST_EXTRAPOLATION)
         if after == 0:
             return self.knots[0][2]
-        end_time, end, _ = self.knots[after]
-        return _respond(self.knots[after - 1], end_time, end, time, self._lag)
+        start, (end_time, end, actual) = self.knots[after - 1], self.knots[after]
+        if actual is start[2] or abs(time - end_time) < _SAME_TIME:
+            return actual
+        if time - start[0] < _SAME_TIME:
+            return start[2]
+        return _respond(start, end_time, end, time, self._lag)
 
 
 class Servo(Track):
@@ -83,7 +89,7 @@ class Servo(Track):
             last = self.knots[-1]
             if time <= last[0]:
                 return
-            if not (command is last[1] and command == last[2]):
+            if command is not last[1] or dist(command, last[2]) > _SETTLED:
                 actual = _respond(last, time, command, time, self._lag)
         knot = (time, command, actual)
         self.append(knot)

@@ -21,6 +21,7 @@ class Path:
         faults: The device's active faults by kind. It is read anew for each packet.
         random: Decides which packets are hit.
         deliver: Takes the packets that get through.
+        is_open: Whether the device still runs when a late packet arrives.
         ordered: The link is TCP, which never duplicates or reorders.
     """
 
@@ -31,6 +32,7 @@ class Path:
         faults: Mapping[str, Fault],
         random: Random,
         deliver: Deliver,
+        is_open: Callable[[], bool],
         ordered: bool = False,
     ) -> None:
         self._reactor = reactor
@@ -39,6 +41,7 @@ class Path:
         self._random = random
         self._deliver = deliver
         self._ordered = ordered
+        self._is_open = is_open
         self._overtaken: bytes | None = None
         self._in_flight = 0
         self._last_arrival = 0.0
@@ -96,4 +99,5 @@ class Path:
 
     def _arrive(self, data: bytes) -> None:
         self._in_flight -= 1
-        self._deliver(data)
+        if self._is_open():
+            self._deliver(data)

@@ -22,6 +22,10 @@ GRAVITY_IN_LAB: Vec3 = (0.0, 0.0, -9.80665)
 """m/s²."""
 _SHORTEST_SPAN = 0.0035
 """Seconds between the poses from which accelerations are taken."""
+_NOTHING = ZERO + ZERO
+
+Line = tuple[float, float, Sequence[float], Sequence[float]]
+"""From when and until when it holds, a wrench at its start, and that wrench's rate of change."""
 
 
 class Payload:
@@ -69,18 +73,19 @@ class Payload:
         )
         self._wrenches.append((last_time, wrench))
 
-    def at(self, time: float) -> tuple[Sequence[float], Sequence[float], float]:
-        """Return two wrenches in the sensor frame, and the share of the second one at `time`."""
+    def line(self, time: float) -> Line:
+        """Return the straight piece of the wrench in the sensor frame that holds at `time`."""
         wrenches = self._wrenches
         while len(wrenches) > 1 and wrenches[1][0] <= time:
             wrenches.popleft()
         if not wrenches:
-            return ZERO + ZERO, ZERO + ZERO, 0.0
+            return time, time, _NOTHING, _NOTHING
         start, first = wrenches[0]
         if len(wrenches) == 1 or time < start:
-            return first, first, 0.0
+            return time, time, first, _NOTHING
         end, second = wrenches[1]
-        return first, second, (time - start) / (end - start)
+        span = end - start
+        return start, end, first, [(b - a) / span for a, b in zip(first, second, strict=False)]
 
     def _wrench(self, turn: Quat, acceleration: Vec3, spin: Vec3, spin_up: Vec3) -> Sequence[float]:
         """Newton and Euler, from the motion of the centre of mass in base axes."""

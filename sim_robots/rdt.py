@@ -1,6 +1,7 @@
 """An ATI Net F/T box: the RDT stream over UDP, and its calibration over HTTP."""
 
 from collections.abc import Sequence
+from math import floor
 from struct import Struct, error
 
 from hilbridge.config.emulator import Fault, TrueSensor
@@ -127,12 +128,12 @@ class NetFt(Device):
         fx, fy, fz, tx, ty, tz = values
         force, torque = self._per_newton, self._per_newton_metre
         counts = (
-            round(fx * force),
-            round(fy * force),
-            round(fz * force),
-            round(tx * torque),
-            round(ty * torque),
-            round(tz * torque),
+            floor(fx * force + 0.5),
+            floor(fy * force + 0.5),
+            floor(fz * force + 0.5),
+            floor(tx * torque + 0.5),
+            floor(ty * torque + 0.5),
+            floor(tz * torque + 0.5),
         )
         sequence, sample = self._sequence & _WRAP, self.ticks * self._samples_per_tick & _WRAP
         try:

@@ -21,9 +21,21 @@ def _in_kuka_units(tcp: Pose, rail: float, joints: Sequence[float]) -> tuple[flo
     (x, y, z), turn = tcp
     c, b, a = rpy_from_quat(turn)
     a1, a2, a3, a4, a5, a6 = joints
+    a, b, c, a1, a2, a3 = _DEG * a, _DEG * b, _DEG * c, _DEG * a1, _DEG * a2, _DEG * a3
     return (
-        *(1e3 * x, 1e3 * y, 1e3 * z, _DEG * a, _DEG * b, _DEG * c),
-        *(_DEG * a1, _DEG * a2, _DEG * a3, _DEG * a4, _DEG * a5, _DEG * a6, 1e3 * rail),
+        1e3 * x,
+        1e3 * y,
+        1e3 * z,
+        a,
+        b,
+        c,
+        a1,
+        a2,
+        a3,
+        _DEG * a4,
+        _DEG * a5,
+        _DEG * a6,
+        1e3 * rail,
     )
 
 
