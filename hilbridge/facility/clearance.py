@@ -30,6 +30,8 @@ _UNKNOWN_SIZE: Vec3 = (0.1, 0.1, 0.1)
 """Stands for an arm's tip, or a spacecraft of no stated size, in scenario metres."""
 _ROOM_IN_CONTACT = 0.15
 """Left for compression and misalignment when the probe touches, in scenario metres."""
+_NEAR = 0.25
+"""Within this of the clearance the gap is worked out with care, in scenario metres."""
 _AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -102,7 +104,7 @@ class Clearance:
             in_contact += _outside(self._boxes[1], scale(seat or IDENTITY[0], factor))
             wanted = facility.limits.clearance + _ROOM_IN_CONTACT * factor
             self._allowance = max(wanted - in_contact, 0.0)
-        self._near = 3.0 * facility.limits.clearance - self._allowance
+        self._near = facility.limits.clearance + _NEAR * factor - self._allowance
 
     def gaps(self, chaser_in_lab: Pose, target_in_lab: Pose) -> list[tuple[float, Vec3]]:
         """Return, for each pair of boxes, the gap, m, and its direction towards the target."""

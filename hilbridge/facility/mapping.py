@@ -1,7 +1,7 @@
 """From the scenario to the lab. Only the relative pose matters, so the rest is chosen to fit."""
 
-from math import atan2, cos, degrees, hypot, inf, pi, radians, remainder, tanh, tau
-from operator import sub
+from math import atan2, cos, hypot, inf, pi, radians, remainder, tanh, tau
+from operator import mul, sub
 
 from hilbridge import geometry as g
 from hilbridge.config.facility import Facility
@@ -15,10 +15,13 @@ _SPIN_KEPT = radians(40.0)
 """The most that the mean of the two spins about the lab's axis shows in the lab."""
 _ALIGNED = cos(radians(40.0))
 """Wrists can share a spin only if both flanges point about along the lab's axis."""
-_COMFORTABLE = radians(30.0)
+_COMFORTABLE = radians(20.0)
 """With this much room to limits and singularities, the scene is left upright."""
 _ROLLS_DEG = sorted(range(-165, 181, 15), key=abs)
+_HALF_TURN_COSTS = 0.1
+"""The share of comfort that turning the scene upside down has to buy."""
 _TUMBLE_STEP, _TUMBLE_STEPS = radians(15.0), 16
+"""An initial tumble is followed in such steps, until their number is reached or the plan ends."""
 
 
 def _beyond(value: float, limit: float) -> float:
@@ -48,13 +51,25 @@ class Mapping:
     mock-up turns as its spacecraft does, until the offset across the axis or the spin about it
     grows large; then the whole scene is turned.
 
+    Args:
+        facility: The lab.
+        scenario: For the spacecraft's initial rates.
+        chaser_start: What the chaser's robot plays, at the start: the bus, or an arm's tip.
+        target_start: The target, at the start.
+        duration: The longest that the plan can take, s. A tumble has to fit for this long.
+
     Attributes:
         axis: The lab's axis, from the chaser towards the target.
         roll_deg: By how much the scene is turned about it at the start.
     """
 
     def __init__(
-        self, facility: Facility, scenario: Scenario, chaser_start: Pose, target_start: Pose
+        self,
+        facility: Facility,
+        scenario: Scenario,
+        chaser_start: Pose,
+        target_start: Pose,
+        duration: float = 60.0,
     ) -> None:
         layout = facility.mapping
         self._robots = [Kinematics(robot) for robot in facility.robots.pair]
@@ -74,7 +89,9 @@ class Mapping:
         self._may_share_spin = layout.share_spin
         self._flanges = [g.rotate_back(r.mount.pose[1], (0, 0, 1)) for r in facility.robots.pair]
         self._start = (chaser_start, target_start)
-        self.roll_deg = self._best_roll(scenario) if layout.roll_deg is None else layout.roll_deg
+        self.roll_deg = (
+            self._best_roll(scenario, duration) if layout.roll_deg is None else layout.roll_deg
+        )
         self._lay_out(self.roll_deg)
         if layout.rail == "park":
             chaser, target = self.place(chaser_start, target_start)
@@ -157,23 +174,25 @@ class Mapping:
             for start, flange in zip(starts, self._flanges, strict=True)
         )
 
-    def _best_roll(self, scenario: Scenario) -> float:
-        """Return the smallest roll that is comfortable, or else the one that lasts longest."""
+    def _best_roll(self, scenario: Scenario, duration: float) -> float:
+        """Return the roll that leaves the joints the most room, with a liking for small ones."""
         crafts = (scenario.chaser, scenario.target)
         rates = [g.scale(craft.angular_velocity_deg or g.ZERO, pi / 180.0) for craft in crafts]
         fastest = max(map(g.norm, rates))
-        steps = _TUMBLE_STEPS if degrees(fastest) > 0.2 else 0
+        steps = min(round(fastest * duration / _TUMBLE_STEP), _TUMBLE_STEPS)
         turns = [g.scale(rate, _TUMBLE_STEP / max(fastest, 1e-9)) for rate in rates]
+        # Earlier poses count for more: the plan may stop the tumble, or end.
+        weights = [0.85**step for step in range(steps + 1)]
         best, best_score = 0.0, -inf
         for roll_deg in _ROLLS_DEG:
-            self._lay_out(roll_deg)
-            rooms = self._rooms(turns, steps)
-            # Earlier poses count for more: the plan may stop the tumble, or end.
-            score = sum(min(room, _COMFORTABLE) * 0.8**step for step, room in enumerate(rooms))
-            if rooms and score > best_score + 1e-6:
-                best, best_score = float(roll_deg), score
-            if len(rooms) > steps and min(rooms) >= _COMFORTABLE:
+            cost = _HALF_TURN_COSTS * abs(roll_deg) / 180.0
+            if best_score >= 1.0 - cost:
                 break
+            self._lay_out(roll_deg)
+            comforts = [min(room / _COMFORTABLE, 1.0) for room in self._rooms(turns, steps)]
+            score = sum(map(mul, comforts, weights)) / sum(weights) - cost
+            if comforts and score > best_score + 1e-9:
+                best, best_score = float(roll_deg), score
         return best
 
     def _rooms(self, turns: list[Vec3], steps: int) -> list[float]:

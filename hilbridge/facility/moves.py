@@ -4,6 +4,7 @@ They only propose setpoints. Like everything else, these still have to pass the 
 """
 
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from math import ceil, hypot, sqrt
 from typing import NamedTuple
@@ -177,7 +178,9 @@ def _survey(guard: Guard, start: _Station, end: _Station) -> Generator[Setpoints
             length = max(length, share(rate, (1.0, 4.0, 1.0)))
         corners = zip(guard.clearance.radii, rates, strict=True)
         sweep = sum(radius * hypot(*rate[3:6]) for radius, rate in corners)
-        swing = max(swing, sweep / max(gaps[-1] - guard.facility.limits.clearance, _room(guard)))
+        # Near its ends a leg is slow anyway, so a small gap there need not slow all of it.
+        least = _room(guard) * max(abs(2.0 * sample / _SAMPLES - 1.0), 0.2)
+        swing = max(swing, sweep / max(gaps[-1] - guard.facility.limits.clearance, least))
         before, earlier = point, rates
         yield guard.command
     return _Survey(speed, acceleration, curvature, length, swing, gaps)
@@ -234,8 +237,20 @@ def _shortfall(guard: Guard, station: _Station) -> float:
 
 
 def _drawn_apart(guard: Guard, station: _Station) -> _Station:
-    """Return the station with the mock-ups far enough apart to turn: by rail, or else by arm."""
-    distance = max(_shortfall(guard, station), 0.0)
+    """Return the station with the mock-ups far enough apart to turn.
+
+    Mock-ups swing about the wrists and so towards each other. Room for that is added if there is.
+    """
+    shortfall = _shortfall(guard, station)
+    swing = sum(norm(envelope.kinematics.wrist_in_mockup) for envelope in guard.envelopes)
+    for distance in (shortfall + swing, shortfall + 0.4 * swing):
+        with suppress(Violation):
+            return _parted(guard, station, max(distance, 0.0))
+    return _parted(guard, station, max(shortfall, 0.0))
+
+
+def _parted(guard: Guard, station: _Station, distance: float) -> _Station:
+    """Return the station with the mock-ups further apart: by the rails, or else by the arms."""
     robots = [envelope.kinematics for envelope in guard.envelopes]
     axis = lab_axis(robots)
     on_rail = [abs(dot(robot.rail_axis, axis)) > 0.7 for robot in robots]

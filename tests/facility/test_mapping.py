@@ -132,6 +132,12 @@ def test_a_target_can_tumble_half_a_turn_about_any_axis(axis):
     assert cell.guard.fault is None
 
 
+@pytest.mark.parametrize("name", ["emulated-epos", "emulated-abb", "emulated-ur"])
+def test_the_scene_stays_upright_for_a_slow_tumble(name):
+    scenario = cubes(chaser={"angular_velocity_deg": [0.5, -0.5, 0.5]})
+    assert Mapping(lab(name=name), scenario, pose((-4, 0, 0), (5, 10, 30)), pose()).roll_deg == 0
+
+
 def test_any_initial_attitudes_can_be_reached():
     generator = np.random.default_rng(2)
     for _ in range(12):

@@ -66,6 +66,17 @@ def test_probe_stays_off_the_plate_on_the_way_to_a_tilted_start():
     assert max(probes) < -1
 
 
+@pytest.mark.parametrize("direction", [(1, 0, 0), (0, -1, 0), (0, 0, 1)])
+def test_a_contact_can_start_on_any_face(direction):
+    outwards = np.array(direction, dtype=float)
+    plate = {"point": outwards.tolist(), "normal": outwards.tolist()}
+    contact = {"probe": (-1.5 * outwards).tolist(), "plane": plate, "stiffness": 1}
+    cell = Cell(scenario=cubes(contact=contact), delay=1, period=0.012)
+    cell.start(pose(2.54 * outwards))
+    assert cell.guard.fault is None
+    assert cell["guard.clearance"][-1] == pytest.approx(0.54)
+
+
 def test_mockups_that_overlap_at_home_may_part():
     cell = Cell(scenario=cubes(4.0), delay=1, period=0.012)
     cell.start(pose((-6, 0, 0)))
