@@ -49,14 +49,15 @@ def decode(data: bytes, has_rail: bool) -> Feedback:
         x, y, z = _doubles(pose[1], _THREE, b"\x09\x11\x19")
         a1, a2, a3, a4, a5, a6 = map(radians, _repeated(feedback[1])[:6])
         rail = 0.001 * _repeated(feedback[3])[0] if has_rail else 0.0
+        header = dict(_fields(message[1]))
         return Feedback(
-            _integer(message[1]),
-            _integer(message[1], 0x10),
+            _uint32(header.get(0x08, b"\0")),
+            _uint32(header.get(0x10, b"\0")),
             (0.001 * x, 0.001 * y, 0.001 * z, *_orientation(pose), rail),
             (a1, a2, a3, a4, a5, a6),
-            _integer(message[4]),
-            _integer(message[5]),
-            _integer(message[8]),
+            _state(message[4]),
+            _state(message[5]),
+            _state(message[8]),
         )
     except KeyError:
         wanted = "pose, joints, external axis" if has_rail else "pose, joints"
@@ -141,11 +142,15 @@ def _parts(data: bytes) -> dict[int, bytes]:
     return {key >> 3: value for key, value in _fields(data) if key & 7 == _BYTES}
 
 
-def _integer(data: bytes, key: int = 0x08) -> int:
-    """Return the integer with this key; zero, protobuf's default, if it is left out."""
-    if len(data) == 2 and data[0] == key and data[1] < 0x80:
+def _uint32(data: bytes) -> int:
+    return _read_varint(data, 0)[0] & 0xFFFFFFFF
+
+
+def _state(data: bytes) -> int:
+    """Return the enum in field 1; zero, protobuf's default, if it is left out."""
+    if len(data) == 2 and data[0] == 0x08 and data[1] < 0x80:
         return data[1]
-    return _read_varint(dict(_fields(data)).get(key, b"\0"), 0)[0] & 0xFFFFFFFF
+    return _uint32(dict(_fields(data)).get(0x08, b"\0"))
 
 
 def _checked(values: Sequence[float]) -> Sequence[float]:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
+from math import dist, inf
 
 _REPEATS, _SECONDS = 8, 0.04
 """For how many samples, and for how long, a noisy sensor may repeat itself."""
@@ -19,12 +20,12 @@ class FreezeWatch:
         self.frozen = False
         self._resolution = resolution
         self._history: deque[Sequence[float]] = deque(maxlen=17)
-        self._last: Sequence[float] = ()
+        self._last: Sequence[float] = (inf,) * 6
         self._repeats, self._changed = 0, 0.0
 
     def add(self, values: Sequence[float], now: float) -> None:
-        """Take a sample that arrived at host time `now`."""
-        if values != self._last:
+        """Take six values that arrived at host time `now`."""
+        if dist(values, self._last) > self._resolution:
             self._history.append(values)
             self._last, self._changed, self._repeats, self.frozen = values, now, 0, False
             return

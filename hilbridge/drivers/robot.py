@@ -8,9 +8,10 @@ from hilbridge.drivers.device import Context, Device
 from hilbridge.drivers.stream import LONGEST_LAG, Playhead, SetpointStream, Target, apart
 from hilbridge.drivers.timing import WENT_BACK
 from hilbridge.geometry import (
-    IDENTITY,
+    NO_ROTATION,
     ZERO,
     Twist,
+    add,
     compose,
     invert,
     relative,
@@ -61,7 +62,7 @@ class RobotDriver(Device):
         self._lab_in_base = invert(self._base_in_lab)
         self._mockup_in_tcp = relative(robot.tool.pose, robot.mount.pose)
         self._tcp_in_mockup = invert(self._mockup_in_tcp)
-        self._base_is_lab = self._base_in_lab == IDENTITY
+        self._base_is_turned = self._base_in_lab[1] != NO_ROTATION
         self._tcp_is_mockup = robot.tool == robot.mount
 
     @abstractmethod
@@ -78,8 +79,10 @@ class RobotDriver(Device):
             pose, rail = (measured[:3], measured[3:7]), measured[7]
             if not self._tcp_is_mockup:
                 pose = compose(pose, self._mockup_in_tcp)
-            if not self._base_is_lab:
+            if self._base_is_turned:
                 pose = compose(self._base_in_lab, pose)
+            else:
+                pose = (add(self._base_in_lab[0], pose[0]), pose[1])
         age = loop_time - self.sampled(loop_time)
         self._reading = RobotReading(pose, rail, joints, age, self._lag, self.status)
         return self._reading
@@ -93,8 +96,10 @@ class RobotDriver(Device):
             self._stream.armed = False
             return
         pose, rail = setpoint
-        if not self._base_is_lab:
+        if self._base_is_turned:
             pose = compose(self._lab_in_base, pose)
+        else:
+            pose = (add(self._lab_in_base[0], pose[0]), pose[1])
         if not self._tcp_is_mockup:
             pose = compose(pose, self._tcp_in_mockup)
         target = (*pose[0], *pose[1], rail)

@@ -26,8 +26,10 @@ class Element:
         self.name = name
         self.keyword = keyword
         self._attributes = attributes
-        numbers = b"".join(rb' %b="(-?\d{1,9}(?:\.\d*)?)"' % key for key in attributes)
-        self._as_kuka_writes = re.compile(b"<" + name.encode() + numbers + rb"[ /]").search
+        numbers = b"".join(rb' %b="(-?\d{1,9}+(?:\.\d*+)?+)"' % key for key in attributes)
+        self.usual = b"<" + name.encode() + numbers + rb"[ /][^<>]*+>"
+        """A pattern for the element as KUKA writes it."""
+        self._as_kuka_writes = re.compile(self.usual).search
         self._any_spelling = re.compile(b"<" + name.encode() + rb"(\s[^<>]{0,1000})>").search
 
     def find(self, data: bytes) -> Numbers | None:
@@ -62,6 +64,13 @@ JOINTS = Element("AIPos", _AXES, "DEF_AIPos")
 RAIL = Element("EIPos", (b"E1",), "DEF_EIPos")
 START_RAIL = Element("ESPos", (b"E1",), "DEF_ESPos")
 DELAY = Element("Delay", (b"D",), "DEF_Delay")
+
+_USUAL = re.compile(
+    rb'<Rob Type="KUKA">%b%b%b(?:<ASPos [^<>]*+>)?+(?:%b%b)?+(?:<\w++>\d++</\w++>)?+'
+    rb'<Delay D="(\d{1,9}+)"/><IPOC>(\d{1,20}+)</IPOC></Rob>'
+    % tuple(each.usual for each in (ACTUAL_POSE, START_POSE, JOINTS, RAIL, START_RAIL))
+).fullmatch
+"""The telegram of the Ethernet file that hilbridge writes, which is read in one pass."""
 
 
 class Telegram(NamedTuple):
@@ -99,6 +108,21 @@ class Codec:
         Raises:
             ValueError: It cannot be used. The text follows the words 'a message that'.
         """
+        match = _USUAL(data) if len(data) <= LARGEST_TELEGRAM else None
+        if match is None or (self._has_rail and match[19] is None):
+            return self._parse(data)
+        found = match.groups()
+        rail, start_rail = (found[18:19], found[19:20]) if self._has_rail else (None, None)
+        running = self._state_tag is None or self._is_running(data)
+        pose, start, joints = found[:6], found[6:12], found[12:18]
+        return Telegram(found[21], pose, joints, rail, start, start_rail, int(found[20]), running)
+
+    def encode(self, correction: tuple[float, ...], stop: bool, ipoc: bytes) -> bytes:
+        """Return the reply with X, Y, Z, A, B, C and E1, in mm and degrees."""
+        numbers = correction if self._has_rail else correction[:6]
+        return (self._reply % (*numbers, stop, ipoc)).replace(b'"-0.000000', b'"0.000000')
+
+    def _parse(self, data: bytes) -> Telegram | None:
         usual = data.startswith(b"<Rob ") and data.endswith(b"</Rob>")
         if len(data) > LARGEST_TELEGRAM or not (usual or _START.match(data)):
             raise ValueError("is not an RSI telegram")
@@ -119,11 +143,6 @@ class Codec:
             None if delay is None else int(float(delay[0])),
             self._state_tag is None or self._is_running(data),
         )
-
-    def encode(self, correction: tuple[float, ...], stop: bool, ipoc: bytes) -> bytes:
-        """Return the reply with X, Y, Z, A, B, C and E1, in mm and degrees."""
-        numbers = correction if self._has_rail else correction[:6]
-        return (self._reply % (*numbers, stop, ipoc)).replace(b'"-0.000000', b'"0.000000')
 
     def _is_running(self, data: bytes) -> bool:
         match = self._state(data)

@@ -1,10 +1,9 @@
 """What an RSI controller does not say on the wire, concluded from how the robot moves."""
 
-from math import degrees, dist, radians
+from math import hypot, radians
 
 from hilbridge.drivers.rsi_corrections import Correction
 from hilbridge.drivers.stream import Target, apart
-from hilbridge.geometry import norm, rotation_between
 
 SAME = (0.00015, radians(0.15))
 """Reported poses that differ by less are the same, to a controller's coarsest precision."""
@@ -53,12 +52,14 @@ class Runaway:
 
     def update(self, measured: Target, sent: Correction) -> bool:
         """Take a new measurement and the newest offset, and return whether the robot runs away."""
-        self._millimetres = max(self._millimetres, norm(sent[:3]) + abs(sent[6]))
-        self._degrees = max(self._degrees, sum(map(abs, sent[3:6])))
+        x, y, z, a, b, c, rail = sent
+        millimetres, angle = hypot(x, y, z) + abs(rail), abs(a) + abs(b) + abs(c)
+        if millimetres > self._millimetres:
+            self._millimetres = millimetres
+        if angle > self._degrees:
+            self._degrees = angle
         self.watching = self._millimetres < 10.0 and self._degrees < 3.0
-        start = self._start
-        if start is None or self._millimetres + self._degrees == 0.0:
+        if self._start is None or self._millimetres + self._degrees == 0.0:
             return False
-        way = 1000.0 * max(dist(measured[:3], start[:3]), abs(measured[7] - start[7]))
-        angle = degrees(norm(rotation_between(start[3:7], measured[3:7])))
-        return way > self._millimetres + 0.5 or angle > self._degrees + 0.25
+        reach = 0.001 * (self._millimetres + 0.5)
+        return apart(measured, self._start, reach, radians(self._degrees + 0.25))

@@ -8,6 +8,7 @@ from hilbridge.drivers.rtde import RtdeDriver
 from hilbridge.errors import InputError
 from hilbridge.geometry import (
     IDENTITY,
+    NO_WRENCH,
     quat_from_rotvec,
     relative,
     rotate_back,
@@ -27,6 +28,7 @@ class RtdeSensor(SensorDriver):
             )
         super().__init__(context)
         self._robot = robot
+        self._wrench = NO_WRENCH
         self._freeze = FreezeWatch(1e-4)
         settings = getattr(context.facility.robots, robot.context.name)
         tcp_in_flange = settings.tool.pose
@@ -40,16 +42,17 @@ class RtdeSensor(SensorDriver):
         robot, output = self._robot, self._robot.output
         if self.counters["received"] != robot.counters["received"]:
             self.counters["received"] = robot.counters["received"]
-            self._freeze.add(output.wrench, robot.clock.sampled)
-        fx, fy, fz, tx, ty, tz = output.wrench
-        rx, ry, rz = output.pose[3:]
-        tcp_in_base = quat_from_rotvec((rx, ry, rz))
-        wrench = (rotate_back(tcp_in_base, (fx, fy, fz)), rotate_back(tcp_in_base, (tx, ty, tz)))
+            fx, fy, fz, tx, ty, tz = output.wrench
+            rx, ry, rz = output.pose[3:]
+            turn = quat_from_rotvec((rx, ry, rz))
+            in_tcp_axes = (rotate_back(turn, (fx, fy, fz)), rotate_back(turn, (tx, ty, tz)))
+            self._wrench = wrench_in_parent(self._reference_in_sensor, in_tcp_axes)
+            self._freeze.add(self._wrench[0] + self._wrench[1], robot.clock.sampled)
         status = Status.FROZEN if self._freeze.frozen else Status.READY
         if not robot.streaming:
             status = Status.LINK_LOST if self.counters["received"] else Status.ABSENT
         age = loop_time - robot.sampled(loop_time)
-        return SensorReading(wrench_in_parent(self._reference_in_sensor, wrench), age, status)
+        return SensorReading(self._wrench, age, status)
 
     def statistics(self) -> dict[str, float]:
         """Return the counters of the link that it shares."""

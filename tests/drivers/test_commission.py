@@ -151,7 +151,7 @@ def test_a_wrong_setting_stops_a_run_before_5_mm_or_2_degrees(true):
     armed = trace["loop.state"] > 0
     name = "robot.chaser.{}.{}"
     sent, got = (trace[name.format(kind, "position")][armed] for kind in ("command", "measured"))
-    assert np.linalg.norm(sent - got, axis=1)[2:].max() < 0.005
+    assert np.linalg.norm(sent[2:-4] - got[6:], axis=1).max() < 0.005  # The delay is 4 cycles.
     sent, got = (
         Rotation.from_quat(trace[name.format(kind, "quaternion")][armed][2:], scalar_first=True)
         for kind in ("command", "measured")

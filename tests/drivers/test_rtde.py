@@ -163,6 +163,13 @@ def test_the_built_in_sensor_is_turned_into_its_own_frame(about, torque):
     assert (lab.sensor.status, lab.sensor.age) == (Status.READY, lab.robot.age)
 
 
+def test_a_built_in_sensor_that_sticks_is_frozen_although_the_tool_turns():
+    freeze = {"device": "chaser-sensor", "kind": "freeze", "at": 0.2}
+    lab = Lab(facility("ur-rtde", sensor={"driver": "ur-rtde"}, emulator={"faults": [freeze]}))
+    lab.ready(lambda time: ((0, 0, 0), (0.1 * time * time, 0, 0), 0))
+    assert (lab.run(0.2).sensor.status, lab.run(0.1).sensor.status) == (Status.READY, Status.FROZEN)
+
+
 def test_settings_that_cannot_work_are_refused():
     with pytest.raises(InputError, match=r"robots\.chaser\.rail"):
         Lab(facility("ur-rtde", {"rail": {"travel": [0, 1]}}))

@@ -40,7 +40,7 @@ def ethernet_file(robot: Robot, host: Endpoint) -> str:
     types = {"DEF_Delay": "LONG"}
     send = [f'TAG="{k}" TYPE="{types.get(k, "DOUBLE")}" INDX="INTERNAL"' for k in keywords(robot)]
     if robot.rsi.state_tag:
-        send.append(f'TAG="{robot.rsi.state_tag}" TYPE="LONG" INDX="1"')
+        send.insert(-1, f'TAG="{robot.rsi.state_tag}" TYPE="LONG" INDX="1"')
     receive = [
         f'TAG="{channel.tag}" TYPE="{channel.type}" INDX="{index}" HOLDON="{channel.holdon:d}"'
         for index, channel in enumerate(channels(robot), 1)
