@@ -14,7 +14,7 @@ from hilbridge.service.live import Listener
 from hilbridge.service.messages import Plain
 from hilbridge.service.tended_bench import Setup
 
-_UNSAID = ("step-end", "links", "stall", "end", "emulator")
+_UNSAID = ("step-end", "links", "stall", "end", "emulator", "guard")
 
 
 class Journal(Listener):
@@ -40,7 +40,11 @@ class Journal(Listener):
         if kind == "verdict":
             text = f"{message['verdict'].upper()}  {message['session']}  {message['cause']}"
         elif kind == "event" and message["kind"] not in _UNSAID:
-            text = message["text"]
+            text = (
+                message["text"].splitlines()[-1]
+                if message["kind"] == "preflight"
+                else message["text"]
+            )
         else:
             return
         with suppress(Full):

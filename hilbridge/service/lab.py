@@ -14,15 +14,10 @@ from hilbridge.readings import Readings
 from hilbridge.service.live import Live
 from hilbridge.service.logbook import Logbook
 from hilbridge.service.messages import Plain, Request
-from hilbridge.service.tended_bench import POLL_INTERVAL, Setup, TendedBench
+from hilbridge.service.tended_bench import LOST, POLL_INTERVAL, Setup, TendedBench
 from hilbridge.service.worker import Worker
 from hilbridge.signals import Event, Signal
 
-_LOST = (
-    "The loop process has died or hangs. The robots hold their last command, or have stopped by "
-    "their own watchdogs. Check the cell; 'reset' then starts a new loop."
-)
-_STOP_PATIENCE = 3.0
 _LONGEST_STOP = 30.0
 _SURVEY_INTERVAL = {True: 1.0, False: 0.2}
 """Seconds between questions to the loop, in a session and outside one."""
@@ -55,8 +50,8 @@ class Lab:
 
     async def open(self) -> None:
         """Start the loop and the emulators."""
-        await self._planner.start()
         with self._busy("Starting the loop"):
+            await self._planner.start()
             await self._bench.open()
         self.following = asyncio.create_task(self._follow())
 
@@ -85,16 +80,7 @@ class Lab:
         self._stops += 1
         self._planner.cancel()
         self._checker.cancel()
-        if self._bench.occupied or (self._bench.lost and self._log is None):
-            return
-        try:
-            await asyncio.wait_for(
-                asyncio.shield(self._bench.command("stop", cause)), _STOP_PATIENCE
-            )
-        except TimeoutError:
-            raise SafetyError(
-                "The loop has not confirmed the stop. Use the emergency stop."
-            ) from None
+        await self._bench.stop(cause)
 
     async def load(self, request: Request) -> list[str]:
         """Admit a plan and make it the next one. Return the warnings about it."""
@@ -151,7 +137,8 @@ class Lab:
             log.discard()
             raise
         log.take([*self._warnings, *self._preamble])
-        self._warnings.clear()
+        # That the loop was denied its priority holds for every session.
+        self._warnings = deque((e for e in self._warnings if "denied" in e.data), maxlen=20)
         self._log, self._job, self._aborted = log, None, False
         self.live.phase, self.live.session = "session", log.folder.name
         self.results[log.folder.name] = None
@@ -165,7 +152,7 @@ class Lab:
     async def command(self, name: str, text: str) -> None:
         """Give `hold`, `resume` or `retreat`."""
         if self._bench.lost:
-            raise SafetyError(_LOST)
+            raise SafetyError(LOST)
         if name == "retreat" and self.live.state not in ("stopped", "fault"):
             raise InputError("'retreat' follows a plan that has ended, before a load or a reset.")
         await self._bench.command(name, text)
@@ -181,11 +168,14 @@ class Lab:
             raise InputError("A note needs a plan. For a past session, use 'hilbridge report'.")
 
     async def reset(self, restart: bool) -> None:
-        """Clear a fault. A lost loop is started anew; with `restart`, any loop is."""
+        """Clear a fault. A lost loop, silent emulators or `restart` start the processes anew."""
         if self._log is not None or (self.live.state == "stopping" and not self._bench.lost):
             raise InputError("'reset' needs the robots at rest. Stop the plan first.")
-        if restart or self._bench.lost:
+        silent = any(link["status"] == "silent" for link in self.live.devices.links().values())
+        ours = not (self.setup.moves_steel or self.setup.shared)
+        if restart or self._bench.lost or (silent and ours):
             self._job = None
+            self._warnings.clear()
             with self._busy("Starting the loop"):
                 await self._bench.open()
             self.live.devices.readings = None
@@ -214,9 +204,9 @@ class Lab:
             with suppress(HilbridgeError):
                 await self._bench.command("abort", self._log.failure)
         if self._bench.lost and not self._bench.occupied and not self.live.problem:
-            self.live.state, self.live.problem = "fault", _LOST
+            self.live.state, self.live.problem = "fault", LOST
             self.live.devices.readings = None
-            self.live.say("fault", _LOST)
+            self.live.say("fault", LOST)
         return output
 
     def _take(self, output: list[Output]) -> None:
@@ -289,7 +279,7 @@ class Lab:
 
     def _require_free(self) -> None:
         if self._bench.lost:
-            raise SafetyError(_LOST)
+            raise SafetyError(LOST)
         if self._log is not None or self.live.state == "stopping":
             raise InputError("A plan is under way. Stop it, or wait for its end.")
         if self.live.state == "fault":

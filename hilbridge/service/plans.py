@@ -30,6 +30,8 @@ class _LabDocuments(Documents):
         self._lab = lab.resolve()
 
     def _beside_its_source(self, name: str) -> Path:
+        if not name:
+            raise InputError("a file's name cannot be empty.")
         try:
             path = super()._beside_its_source(name)
             real = path.resolve()

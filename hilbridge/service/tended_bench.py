@@ -21,6 +21,11 @@ from hilbridge.signals import Event, Signal
 T = TypeVar("T")
 
 POLL_INTERVAL = 0.02
+LOST = (
+    "The loop process has died or hangs. The robots hold their last command, or have stopped by "
+    "their own watchdogs. Check the cell; 'reset' then starts a new loop."
+)
+_STOP_PATIENCE = 3.0
 _LONGEST_VIRTUAL_POLL = 100
 """Cycles. A stop waits for no more than these."""
 
@@ -89,6 +94,18 @@ class TendedBench:
     def command(self, name: str, text: str = "") -> asyncio.Future[None]:
         """Queue a command at once."""
         return self.call(lambda bench: bench.command(name, text))
+
+    async def stop(self, cause: str) -> None:
+        """Give a stop, and wait for the loop's word unless it is known that nothing moves."""
+        if self.lost and not self.occupied:
+            raise SafetyError(LOST)
+        taken = self.command("stop", cause)
+        taken.add_done_callback(lambda done: done.exception())
+        if not self.occupied:
+            await asyncio.wait([taken], timeout=_STOP_PATIENCE)
+            if not taken.done():
+                raise SafetyError("The loop has not confirmed the stop. Use the emergency stop.")
+            taken.result()
 
     async def ask(self, question: Callable[[Bench], T]) -> T | None:
         """Return the loop's answer; None if it gives none, and then it counts as lost."""

@@ -7,12 +7,13 @@ import shutil
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import psutil
 import pytest
 
+from hilbridge.errors import SafetyError
 from hilbridge.service.client import Client
 from hilbridge.session.reader import open_session
 from tests.support.running import HILBRIDGE, as_options, free_ports
@@ -109,7 +110,8 @@ class Served:
     def tidy(self):
         """Make the service as good as new, for the next test."""
         client = self.client()
-        client.stop()
+        with suppress(SafetyError):
+            client.stop()
         eventually(lambda: "reset" in client.status()["allowed"])
         client.take(force=True)
         client.reset()

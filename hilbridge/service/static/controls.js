@@ -15,6 +15,7 @@ export function showBanner(tone, heading, text, url = null) {
   Object.assign($("banner"), { className: tone, hidden: false });
   setText(head, heading);
   setText(body, text);
+  body.className = /\S {3}/.test(text) ? "tabular" : "";
   link.hidden = !url;
   if (url) link.href = url;
 }
@@ -27,7 +28,7 @@ async function give(name, fields) {
   try {
     return await command(name, fields);
   } catch (error) {
-    if (name === "stop") showBanner("bad", "Not stopped", `${error.message} Use the cell's emergency stop.`);
+    if (name === "stop") showBanner("bad", "Not stopped", error.message.includes("emergency stop") ? error.message : `${error.message} Use the cell's emergency stop.`);
     else showBanner("warn", "Refused", error.message);
     return null;
   }

@@ -58,9 +58,9 @@ export function showSteps(steps, lengths, redraw) {
 export function addEvents(events) {
   const list = $("events");
   for (const { timestamp, t, kind, text } of events) {
-    if (!text || ["step-end", "links"].includes(kind)) continue;
+    if (!text || ["step-end", "links", "guard"].includes(kind)) continue;
     const times = [el("time", "", timeOfDay(new Date(1000 * timestamp))), el("time", "", t ? `${t.toFixed(2)} s` : "")];
-    list.prepend(el("li", EVENT_TONES[kind], ...times, el("span", "", text)));
+    list.prepend(el("li", EVENT_TONES[kind], ...times, titled(el("span", "", kind === "preflight" ? `Preflight: ${text.split("\n").at(-1)}` : text), text)));
   }
   while (list.children.length > MOST_EVENTS) list.lastElementChild.remove();
 }

@@ -1,0 +1,116 @@
+"""The dashboard in real Chromium."""
+
+import json
+import re
+import subprocess
+import urllib.request
+
+import pytest
+
+from hilbridge.config.loading import load_facility
+from hilbridge.facility.kinematics import Kinematics
+from hilbridge.service import keys
+from hilbridge.service.scene import describe_lab
+from tests.support.running import HILBRIDGE
+from tests.support.service import PATIENCE, Served, chromium, eventually, plan_text
+
+HOSTILE = "<img src=x onerror=alert(1)> & co"
+PICTURE = "() => document.querySelector('.plot canvas').toDataURL()"
+MOCKUP = """async ([description, joints, rail]) => {
+  const THREE = await import('./vendor/three/three.module.min.js');
+  const { Robot } = await import('./robot.js');
+  const robot = new Robot(new THREE.Group(), 'chaser', description);
+  robot.move(joints, rail);
+  const { x, y, z, w } = robot.mockup.getWorldQuaternion(new THREE.Quaternion());
+  return [robot.mockup.getWorldPosition(new THREE.Vector3()).toArray(), [w, x, y, z]];
+}"""
+
+
+def test_an_operator_starts_a_plan_sees_it_move_stops_it_and_opens_the_protocol(tmp_path):
+    (tmp_path / "turn.toml").write_text(plan_text(300, title=HOSTILE))
+    options = ("--virtual", "--make-keys", "--set=service.require_keys=true")
+    with chromium() as browser, Served(tmp_path, *options) as served:
+        page = browser.new_page(viewport={"width": 1100, "height": 600})
+        page.set_default_timeout(1000 * PATIENCE)
+        trouble, requested, url = [], [], served.addresses["url"]
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
+        page.on("request", lambda request: requested.append(request.url))
+
+        def shows(selector, text):
+            page.locator(selector, has_text=text).first.wait_for()
+
+        page.goto(f"{url}?token={keys.token(tmp_path / 'keys')}")
+        assert page.url == url
+        page.select_option("#plans", "turn.toml")
+        page.click("#load")
+        shows("#title", HOSTILE)
+        page.click("#start")
+        shows("#state", "running")
+
+        assert page.locator(".plot select").first.input_value() == "chaser.rpy_deg"
+        yaw = page.locator(".legend > span > span").nth(2)
+        first = eventually(lambda: re.fullmatch(r"[\d.]+", yaw.inner_text()))[0]
+        picture = page.evaluate(PICTURE)
+        eventually(lambda: float(yaw.inner_text()) > float(first) + 0.02)
+        assert page.evaluate(PICTURE) != picture
+        shows("#lab-view figcaption", "rail 2")
+        shows("#orbit-view figcaption", "range 3.400 m")
+        shows("#links", "chaser-sensor")
+
+        page.click("#stop")
+        shows("#banner", "Stopped by dashboard")
+        shows("#sessions a.warn", HOSTILE)
+        with page.expect_popup() as opened:
+            page.click("#banner a")
+        protocol = opened.value.inner_text("body")
+        assert "Stopped by dashboard" in protocol and HOSTILE in protocol
+        opened.value.close()
+
+        # The robots on the screen stand where the guard's kinematics say they do.
+        joints = (0.3, -0.9, 1.2, 0.7, -1.1, 2.0)
+        for name in ("emulated-epos", "emulated-abb", "emulated-ur"):
+            facility = load_facility(name)
+            for craft, description in describe_lab(facility)["robots"].items():
+                position, turn = page.evaluate(
+                    MOCKUP, [json.loads(json.dumps(description)), list(joints), 2.0]
+                )
+                expected = Kinematics(getattr(facility.robots, craft)).mockup_in_lab(joints, 2.0)
+                assert position == pytest.approx(expected[0], abs=1e-9)
+                assert abs(sum(a * b for a, b in zip(turn, expected[1], strict=True))) > 1 - 1e-9
+
+        assert not trouble
+        assert all(one.startswith(url) for one in requested)
+        served.close()
+        shows("#state", "offline")
+        page.click("#stop")
+        shows("#banner", "Use the cell's emergency stop")
+
+
+def test_a_single_run_has_a_dashboard_that_can_stop_it(tmp_path):
+    (tmp_path / "turn.toml").write_text(plan_text(600_000))
+    arguments = ["run", "turn.toml", "--facility=none", "--virtual", "--json", "--out=here"]
+    command = [*HILBRIDGE, *arguments, "--dashboard-address=127.0.0.1:0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as run:
+        url = run.stderr.readline().split()[-1]
+
+        def ask(name):
+            body, kind = (
+                json.dumps({"command": name}).encode(),
+                {"Content-Type": "application/json"},
+            )
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            with direct.open(urllib.request.Request(f"{url}api/command", body, kind)) as response:
+                return json.load(response)["result"]
+
+        try:
+            eventually(lambda: ask("status")["t"] > 0)
+            assert [one["session"] for one in ask("sessions")["sessions"]] == ["here"]
+            with pytest.raises(urllib.error.HTTPError, match="400"):
+                ask("load")
+            ask("stop")
+            output, _ = run.communicate(timeout=PATIENCE)
+        finally:
+            run.kill()
+    assert run.returncode == 3 and json.loads(output)["cause"] == "Stopped by anonymous."
