@@ -13,6 +13,7 @@ from hilbridge.control.goals import TipGoal, goal_of
 from hilbridge.control.jacobian_transpose import JacobianTranspose
 from hilbridge.control.joint_moves import Limits, Reference, at_rest, follow, glide, pursue, travel
 from hilbridge.dynamics.arm import Arm
+from hilbridge.dynamics.inertia import Array
 from hilbridge.dynamics.world import World
 from hilbridge.signals import Emit, Signal
 
@@ -144,7 +145,7 @@ class ArmControl:
     def _track(self) -> Limits:
         """Make the joints follow `reference`, which stays continuous if they already do."""
         arm, world = self.arm, self._world
-        inertia = arm.rigid_inertia(world.target if self.holding else None)
+        inertia = self._loaded_inertia()
         self._inertia: list[list[float]] = inertia.tolist()
         if not self._tracking:
             self.reference = list(zip(arm.positions, arm.speeds, self._zeros, strict=True))
@@ -155,6 +156,12 @@ class ArmControl:
         # Half of each torque limit is enough even if all joints accelerate at once.
         hardest = float(np.min(0.5 * np.array(arm.max_efforts) / np.abs(inertia).sum(axis=1)))
         return Limits(arm.chain, min(hardest, HARDEST), world.period)
+
+    def _loaded_inertia(self) -> Array:
+        grip = self._world.grips.get(self.arm.name)
+        if grip is None or grip.held is None:
+            return self.arm.rigid_inertia(None)
+        return self.arm.rigid_inertia(self._world.target, grip.held.config.grip == "fixed")
 
     def _gains(self, moments: list[float]) -> tuple[list[float], list[float]]:
         kp = self._kp or [
@@ -175,7 +182,7 @@ class ArmControl:
     def _pull_to(self, action: actions.MoveTip) -> None:
         arm, world = self.arm, self._world
         goal = goal_of(action, world)
-        inertia = arm.rigid_inertia(world.target if self.holding else None)
+        inertia = self._loaded_inertia()
         pull = JacobianTranspose(action, arm, goal, inertia, world.period)
         self._let_go(pull.damping)
         self._pull, self._goal, self._time_left = pull, goal, pull.duration

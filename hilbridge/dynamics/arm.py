@@ -123,7 +123,16 @@ class Arm:
             first = self._engine.rows[self._brakes[0]]
             held: list[float] = self._engine.data.efc_force[first : first + len(self.dofs)].tolist()
             return held
-        return self._torques if self._gains is None else self._motor_torques.tolist()
+        if self._gains is None:
+            return self._torques
+        torques: list[float] = self._motor_torques.tolist()
+        if self._engine.implicit:
+            # An implicit step pairs the reference at its start with the state at its end.
+            step = self._engine.period / self._engine.substeps
+            for index, motor in enumerate(self._motors):
+                if abs(torques[index]) < self.max_efforts[index]:
+                    torques[index] -= step * self._ctrl[motor]
+        return torques
 
     def drive(self, torques: list[float]) -> None:
         """Apply torques that are within the limits, from now on. The servos have to be off."""
@@ -169,21 +178,21 @@ class Arm:
             act[state] = kp[i] * positions[i] + kd[i] * speeds[i] + torques[i]
             ctrl[motor] = kp[i] * speeds[i] + kd[i] * accelerations[i]
 
-    def rigid_inertia(self, load: Craft | None) -> Array:
+    def rigid_inertia(self, load: Craft | None, turns: bool = True) -> Array:
         """Return the joint-space inertia of the arm, were it rigid, on its floating base.
 
         Args:
             load: The spacecraft that the tip carries, if any.
+            turns: Whether that turns with the tip.
         """
         engine = self._engine
         own = [*range(self.base.dof, self.base.dof + 6), *self.dofs]
         motions = np.eye(engine.size)[:, own]
         if load is not None:
             point, carried = self.tip.point, slice(load.dof, load.dof + 6)
-            motions[carried] = np.linalg.solve(
-                engine.jacobian(load.body, point)[:, carried],
-                engine.jacobian(self.tip.body, point)[:, own],
-            )
+            tip = engine.jacobian(self.tip.body, point)[:, own]
+            tip[3:] *= turns
+            motions[carried] = np.linalg.solve(engine.jacobian(load.body, point)[:, carried], tip)
         whole = motions.T @ engine.mass_matrix() @ motions
         coupling = whole[:6, 6:]
         reduced: Array = whole[6:, 6:] - coupling.T @ np.linalg.solve(whole[:6, :6], coupling)

@@ -208,3 +208,11 @@ def test_the_centre_of_mass_is_brought_onto_the_thrust_line():
 def test_an_action_that_does_not_fit_is_refused_by_its_key(kind, keys, message):
     with pytest.raises(InputError, match=message):
         Bench(arm=[trr(), trr(name="left")]).do(kind, **keys)
+
+
+def test_a_servo_logs_the_same_torque_with_either_integrator():
+    torques = []
+    for integrator in ("rk4", "implicit"):
+        bench = Bench(arm=[trr(servo={"kp": 4000})], solver={"integrator": integrator})
+        torques.append(bench.do("move-joints", joints_deg=[40, 60, -30]).run(3)["arm.torque"])
+    assert np.abs(torques[1] - torques[0]).max() < 0.02 * np.abs(torques[0]).max()
