@@ -60,6 +60,8 @@ class Limits(Model):
     """Of the contact, N."""
     torque: Positive = 300.0
     """Of the contact, Nm."""
+    overload_ms: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0
+    """For how long `force` or `torque` may be exceeded, so that a mere jolt does not stop a run."""
     touch_force: Positive = 2.0
     """Above this load the mock-ups count as touching, for a stop and for a retreat, N."""
     tracking_mm: Positive = 2.0

@@ -39,6 +39,8 @@ class Devices:
         self._has_sensor = [craft in facility.sensors for craft in CRAFTS]
         self._limits = self._tolerated = (limits.force, limits.torque)
         self._touch = limits.touch_force
+        self._patience = round(limits.overload_ms / 1000.0 / period)
+        self._overloads = 0
 
     def check(self, readings: Readings) -> None:
         """Refuse a device that is not ready, or has been silent for too long."""
@@ -52,14 +54,19 @@ class Devices:
                     raise self._unfit(CRAFTS[index], "force sensor", sensor)
 
     def check_load(self, load: Wrench) -> None:
-        """Refuse a force or a torque beyond its limit."""
+        """Refuse a force or a torque that has been beyond its limit for too long, or is NaN."""
         force, torque = hypot(*load[0]), hypot(*load[1])
         if force <= self._limits[0] and torque <= self._limits[1]:
             self._tolerated = self._limits
-        elif not force <= self._tolerated[0]:
+        if force <= self._tolerated[0] and torque <= self._tolerated[1]:
+            self._overloads = 0
+            return
+        self._overloads += 1
+        if self._overloads <= self._patience and isfinite(force + torque):
+            return
+        if not force <= self._tolerated[0]:
             raise _overload("force", force, self._limits[0], "N")
-        elif not torque <= self._tolerated[1]:
-            raise _overload("torque", torque, self._limits[1], "Nm")
+        raise _overload("torque", torque, self._limits[1], "Nm")
 
     def tolerate(self, load: Wrench) -> None:
         """Accept this load and a little more, until it has fallen below the limits."""

@@ -166,10 +166,22 @@ def test_a_real_lab_allows_five_cycles_of_silence():
     ],
 )
 def test_load_limits(load, kind):
-    cell = Cell()
+    cell = Cell(lab("limits.overload_ms=0"))
     cell.load = load
     cell.send(None)
     assert (cell.guard.violation and cell.guard.violation.kind) == kind
+
+
+@pytest.mark.parametrize(
+    ("forces", "passes"),
+    [([2000] * 8 + [0] + [2000] * 8, True), ([2000] * 9, False), ([math.nan], False)],
+)
+def test_an_emulated_lab_rides_through_a_jolt_of_32_ms(forces, passes):
+    cell = Cell()
+    for force in forces:
+        cell.load = ((force, 0, 0), ZERO)
+        cell.send(None)
+    assert (cell.guard.fault is None) == passes
 
 
 def stop_against_a_spring(speed, sensor_fails):

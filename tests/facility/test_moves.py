@@ -124,7 +124,7 @@ def test_retreat_gives_way_to_the_force_even_above_the_limit(force, way):
 
 
 def test_retreat_stops_if_the_force_grows():
-    cell = Cell()
+    cell = Cell(lab("limits.overload_ms=0"))
     cell.load = ((-2000, 0, 0), ZERO)
     move = retreat(cell.guard, cell.load)
     cell.send(next(move))
