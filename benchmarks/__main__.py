@@ -6,7 +6,16 @@ from importlib import import_module
 
 import psutil
 
-PARTS = ("compute", "lateness", "reply", "kilohertz", "throughput", "scaling", "missions")
+PARTS = (
+    "compute",
+    "lateness",
+    "reply",
+    "kilohertz",
+    "throughput",
+    "scaling",
+    "missions",
+    "subscribers",
+)
 ON_REQUEST = ("soak",)
 
 

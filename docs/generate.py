@@ -101,41 +101,42 @@ class Page:
         return f"[{path if verb else 'table'}](#{anchor})"
 
 
-def signals_page():
-    """Return the signals of all shipped plans, with the names that a scenario gives made general."""
+def general_names(scenario):
+    """Return what stands in the reference for each name that a scenario gives."""
+    names = {"chaser": "<craft>", "target": "<craft>"}
+    for kind, parts in [*scenario, *scenario.chaser, *scenario.target]:
+        if kind in ("arm", "clamp", "servo_robot", "part", "array"):
+            names |= {part.name: f"<{kind}>" for part in parts}
+    return names
+
+
+def signal_rows():
+    """Return parts, unit and meaning of each signal or group that a shipped plan has."""
     rows = {}
     for name in shipped("plans"):
         plan = load_plan(name, overrides=["controller={}"] * (name == "saros"))
-        names = {"chaser": "<craft>", "target": "<craft>"}
-        for kind, parts in plan.scenario:
-            for part in parts if isinstance(parts, tuple) else ():
-                names |= {part.name: f"<{kind}>"} if hasattr(part, "name") else {}
+        names = general_names(plan.scenario)
         for signal, unit, meaning in Prepared(Job.of_plan(plan)).cycle.signals:
-            words = signal.split(".")
-            general = [
-                names.get(w, "N" if w.isdigit() else w) if i < 2 or w.isdigit() else w
-                for i, w in enumerate(words)
-            ]
-            whole, last = general[:-1], general[-1]
-            is_part = (
-                whole
-                and (len(last) <= 2 or last in ("roll", "pitch", "yaw"))
-                and last not in ("q", "dq")
-            )
-            parts = rows.setdefault(".".join(whole if is_part else general), ({}, unit, meaning))[0]
-            parts |= {last: None} if is_part else {}
+            words = re.sub(r"\.\d+", ".N", signal).split(".")
+            words[:2] = [names.get(word, word) for word in words[:2]]
+            part = words.pop() if re.fullmatch(r"[wxyzN]{1,2}|roll|pitch|yaw", words[-1]) else None
+            parts = rows.setdefault(".".join(words), ({}, unit, meaning))[0]
+            parts |= {part: None} if part else {}
+    return sorted(rows.items(), key=lambda row: row[0].split(".")[0] if "." in row[0] else "")
+
+
+def signals_page():
+    """Return the page of signals."""
     lines = [NOTICE, "# Signals", ""]
     lines += [
         "The row at `t` holds the state at `t`. `<craft>` is `chaser` or `target`; other names in",
-        "angle brackets come from the scenario; `N` counts from 1. A plan has the signals of the parts",
-        "that it uses: `hilbridge list --signals PLAN` prints them.",
+        "angle brackets come from the scenario; `N` counts from 1. A plan has the signals of",
+        "the parts that it uses: `hilbridge list --signals PLAN` prints them.",
         "",
         "| Signal | Parts | Unit | Meaning |",
         "|---|---|---|---|",
     ]
-    for name, (parts, unit, meaning) in sorted(
-        rows.items(), key=lambda row: row[0].split(".")[0] if "." in row[0] else ""
-    ):
+    for name, (parts, unit, meaning) in signal_rows():
         lines.append(
             f"| `{name}` | {' '.join(f'.{part}' for part in parts)} | {unit} | {cell(meaning)} |"
         )

@@ -48,7 +48,8 @@ class PlanProgram:
         self._mapping: Mapping | None = None
         if facility is not None:
             chaser, target = world.pose(self._carried), world.pose("target")
-            self._mapping = Mapping(facility, scenario, chaser, target)
+            length = sum(step.longest for step in plan.step)
+            self._mapping = Mapping(facility, scenario, chaser, target, length)
 
     @property
     def interruptible(self) -> bool:
