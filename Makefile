@@ -4,6 +4,9 @@ BIN := .venv/bin
 RUNTIME := .venv/installed-runtime
 DEV := .venv/installed-dev
 
+# A run starts five Python processes; without cached bytecode, each would compile the package.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint validate bench docs clean
 
 demo: $(RUNTIME)  ## The SAROS test plan, in real time, on two emulated robots
@@ -36,10 +39,12 @@ $(BIN)/pip:
 
 $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q -c constraints.txt -e .
+	$(BIN)/python -m compileall -q hilbridge sim_robots
 	@touch $@
 
 $(DEV): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q hilbridge sim_robots
 	@touch $@ $(RUNTIME)
 
 # Basilisk pins its own dependencies, so it gets its own environment.
