@@ -2,10 +2,12 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
+from hilbridge import geometry as g
 from hilbridge.config.trajectory import Array, Track
 
 Numbers = Sequence[float]
@@ -22,6 +24,15 @@ class Point(NamedTuple):
 def at_rest(value: Numbers) -> Point:
     """Return a point that does not move."""
     return Point(value, [0.0] * len(value), [0.0] * len(value))
+
+
+def turn_and_spin(attitude: Point) -> tuple[g.Quat, g.Vec3]:
+    """Return the unit quaternion and angular velocity of a curve that need not have length 1."""
+    (w, x, y, z), (dw, dx, dy, dz), _ = attitude
+    k = 1.0 / hypot(w, x, y, z)
+    turn = (w * k, x * k, y * k, z * k)
+    _, a, b, c = g.quat_mul((dw, dx, dy, dz), g.quat_inverse(turn))
+    return turn, g.scale((a, b, c), 2.0 * k)
 
 
 class Spline:
@@ -84,6 +95,40 @@ class Quintic:
             [(((5 * a * t + 4 * b) * t + 3 * c) * t + 2 * d) * t + e for a, b, c, d, e, _ in terms],
             [((20 * a * t + 12 * b) * t + 6 * c) * t + 2 * d for a, b, c, d, _, _ in terms],
         )
+
+
+class Turn:
+    """The way from one attitude and spin to another, ending on the second's quaternion.
+
+    Three turns about fixed axes run at once: the first spin dies away, the second builds up, and
+    the shortest turn makes up the difference. Their speeds add up, however long it takes.
+    """
+
+    def __init__(self, start: Point, end: Point, duration: float) -> None:
+        (first, self._old), (last, self._new) = turn_and_spin(start), turn_and_spin(end)
+        self._duration = duration
+        braked = g.turned(first, g.scale(self._old, 0.5 * duration))
+        self._between = g.rotation_between(
+            braked, g.turned(last, g.scale(self._new, -duration / 2))
+        )
+        self._first = first
+        if sum(a * b for a, b in zip(self.at(duration).value, last, strict=True)) < 0.0:
+            self._first = (-first[0], -first[1], -first[2], -first[3])
+
+    def at(self, t: float) -> Point:
+        """Return the point `t` seconds after the start, without its acceleration."""
+        duration = self._duration
+        u = t / duration
+        share, built = u * u * (3.0 - 2.0 * u), duration * u**3 * (1.0 - 0.5 * u)
+        turn, spin = self._first, g.ZERO
+        for axis, amount, rate in (
+            (self._old, t - built, 1.0 - share),
+            (self._between, u**3 * (10.0 + u * (6.0 * u - 15.0)), 30 * (u - u * u) ** 2 / duration),
+            (self._new, built, share),
+        ):
+            step = g.quat_from_rotvec(g.scale(axis, amount))
+            turn, spin = g.quat_mul(step, turn), g.add_scaled(g.rotate(step, spin), axis, rate)
+        return Point(turn, g.quat_mul((0.0, *g.scale(spin, 0.5)), turn), [0.0] * 4)
 
 
 def smoothed(times: Array, values: Array, time_constant: float) -> Array:

@@ -1,17 +1,17 @@
 """Makes spacecraft follow trajectory files: onto the path, along it, and off it again."""
 
 from collections.abc import Callable, Iterable, Sequence
-from math import degrees, dist, hypot, radians, sqrt
-from operator import add, mul, sub
-from typing import NamedTuple
+from math import degrees
+from operator import mul
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hilbridge import geometry as g
-from hilbridge.config.playback import LONGEST_LEAD_IN, REMAINING, Play, Recording
+from hilbridge.config.playback import REMAINING, Play, Recording
 from hilbridge.config.scenario import Scenario
-from hilbridge.control.curves import Point, Quintic, Spline, at_rest
+from hilbridge.control.curves import Point, Spline, turn_and_spin
+from hilbridge.control.playback_paths import PACES, Channel, Pace
 from hilbridge.dynamics.frames import Circular
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError
@@ -21,23 +21,6 @@ from hilbridge.signals import Emit, Signal
 Motion = Callable[[float], tuple[Pose, Twist] | None]
 
 
-class Pace(NamedTuple):
-    """What is gentle for one part of the pose. A quaternion moves by half the angle."""
-
-    speed: float
-    acceleration: float
-    unit: str
-    to_unit: float
-
-
-_PACES = {
-    "position": Pace(0.2, 0.1, "m", 1.0),
-    "attitude": Pace(radians(5.0) / 2, radians(5.0) / 2, "deg", degrees(2.0)),
-}
-_FADE = 1.0
-"""Seconds in which a small mismatch at the start dies away, in place of a lead-in."""
-_SMALL = 0.05
-"""A mismatch is small if it is this share of what the gentle pace covers in that time."""
 _FITTED: WeakKeyDictionary[Recording, dict[str, Spline]] = WeakKeyDictionary()
 
 
@@ -60,71 +43,8 @@ def _points(pose: Pose, twist: Twist) -> dict[str, Point]:
 
 
 def _state(position: Point, attitude: Point) -> tuple[Pose, Twist]:
-    """Return pose and twist. The quaternion's curve need not have length 1."""
-    (w, x, y, z), (dw, dx, dy, dz), _ = attitude
-    k = 1.0 / hypot(w, x, y, z)
-    turn = (w * k, x * k, y * k, z * k)
-    _, a, b, c = g.quat_mul((dw, dx, dy, dz), g.quat_inverse(turn))
-    return (g.vec3(position.value), turn), (g.vec3(position.rate), g.scale((a, b, c), 2.0 * k))
-
-
-def _combined(operation: Callable[[float, float], float], one: Point, other: Point) -> Point:
-    return Point(*(list(map(operation, a, b)) for a, b in zip(one, other, strict=True)))
-
-
-def _braking(start: Point, pace: Pace) -> Quintic:
-    duration = max(1.5 * hypot(*start.rate) / pace.acceleration, 0.5)
-    rest = [p + 0.5 * v * duration for p, v in zip(start.value, start.rate, strict=True)]
-    return Quintic(start, at_rest(rest), duration)
-
-
-class Channel:
-    """The position or the attitude of one spacecraft. Time is zero at the file's start."""
-
-    def __init__(self, now: Point, spline: Spline | None, length: float, pace: Pace) -> None:
-        self._spline, self._length, self._pace = spline, length, pace
-        self._now = self._first = now
-        if spline is None:
-            self._after = _braking(now, pace)
-            return
-        self._first = spline.at(0.0)
-        self._after = _braking(spline.at(length), pace)
-        if len(now.value) == 4 and sum(map(mul, now.value, self._first.value)) < 0.0:
-            self._now = _combined(sub, at_rest([0.0] * 4), now)
-
-    def needs(self) -> float:
-        """Return the seconds of a gentle lead-in; zero if the spacecraft is on the path."""
-        now, first, pace = self._now, self._first, self._pace
-        way, small = dist(now.value, first.value), _SMALL * pace.acceleration * _FADE
-        if way <= small * _FADE and dist(now.rate, first.rate) <= small:
-            return 0.0
-        speeds = hypot(*now.rate) + hypot(*first.rate)
-        # A quintic's peaks are 1.9 way/T, and 5.8 way/T^2 plus 4 times the end speeds over T.
-        half = 2.0 * speeds / pace.acceleration
-        by_acceleration = half + sqrt(half * half + 5.8 * way / pace.acceleration)
-        return min(max(1.9 * way / pace.speed, by_acceleration, _FADE), LONGEST_LEAD_IN)
-
-    def begin(self, lead_in: float) -> None:
-        """Plan the way onto the path."""
-        self._lead_in = lead_in
-        if lead_in:
-            self._before = Quintic(self._now, self._first, lead_in)
-        else:
-            mismatch = _combined(sub, self._now, self._first)._replace(
-                acceleration=[0.0] * len(self._now.value)
-            )
-            self._before = Quintic(mismatch, at_rest(mismatch.acceleration), _FADE)
-
-    def at(self, t: float) -> Point:
-        """Return the point at a time from minus the lead-in on."""
-        if self._spline is None:
-            return self._after.at(t + self._lead_in)
-        if t < 0.0:
-            return self._before.at(t + self._lead_in)
-        point = self._spline.at(t) if t <= self._length else self._after.at(t - self._length)
-        if t < _FADE and not self._lead_in:
-            return _combined(add, point, self._before.at(t))
-        return point
+    turn, spin = turn_and_spin(attitude)
+    return (g.vec3(position.value), turn), (g.vec3(position.rate), spin)
 
 
 class Follower:
@@ -135,11 +55,12 @@ class Follower:
         self._coasts = play.then == "coast"
         splines = _splines(play)
         self.channels = [
-            Channel(now, splines.get(part), self.length, _PACES[part])
+            Channel(now, splines.get(part), self.length, PACES[part])
             for part, now in _points(pose, twist).items()
         ]
         self.lead_in = self.elapsed = 0.0
         self._ended = False
+        self._last = pose[1]
 
     def begin(self, lead_in: float) -> None:
         """Plan the way onto the path."""
@@ -154,7 +75,11 @@ class Follower:
         self.elapsed, t = elapsed, elapsed - self.lead_in
         self._ended = self._coasts and t >= self.length - 1e-9
         position, attitude = self.channels
-        return _state(position.at(t), attitude.at(t))
+        (place, (w, x, y, z)), twist = _state(position.at(t), attitude.at(t))
+        # The file's sign is arbitrary, and the logged quaternion should not jump.
+        flip = sum(map(mul, (w, x, y, z), self._last)) < 0.0
+        self._last = (-w, -x, -y, -z) if flip else (w, x, y, z)
+        return (place, self._last), twist
 
 
 class Playback:
@@ -203,7 +128,7 @@ class Playback:
         text = f"The {play.craft} plays {play.file.name} for {play.length:.6g} s{after}."
         self._emit("playback", text, {"craft": play.craft, "lead_in": lead_in})
         for part, spline in _splines(play).items():
-            if warning := _roughness(spline, _PACES[part]):
+            if warning := _roughness(spline, PACES[part]):
                 self._emit("warning", warning, {})
 
     def values(self) -> list[float]:

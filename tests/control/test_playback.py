@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from hilbridge.config.loading import load_plan, plan_from_table
 from hilbridge.control.curves import smoothed
+from hilbridge.control.playback import Follower
 from hilbridge.errors import InputError
 from hilbridge.launch import simulate
 from tests.support.running import hilbridge
@@ -72,6 +73,30 @@ def test_a_later_step_leads_in_gently_and_then_plays_the_whole_file():
     expected = spiral(trace["playback.time"][playing])[0]
     assert trace["chaser.position"][playing] == pytest.approx(expected, abs=1e-6)
     assert_smooth(trace)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_lead_in_between_any_two_tumbles_is_gentle_and_makes_no_detour(seed):
+    random = np.random.default_rng(seed)
+    spins = np.radians(random.normal(0, 4, (2, 3)) if seed % 2 else [[0, 0, 5], [0, 0, 5]])
+    start = Rotation.from_rotvec(random.normal(0, 2, 3) if seed % 2 else [0, 0, seed * 0.27])
+    t = np.arange(0, 2, 0.1)
+    turns = wxyz(Rotation.from_rotvec(np.outer(t, spins[1])) * start)
+    action = plan(play(csv(POSE, t, 6 + 0.05 * t**2, 0 * t, 0 * t, turns))).step[0].actions[0]
+    follower = Follower(action, ((0, 0, 0), (1, 0, 0, 0)), ((0, 0, 0), tuple(spins[0])))
+    follower.begin(max(channel.needs() for channel in follower.channels))
+    poses, twists = zip(
+        *map(follower.motion, np.arange(0, follower.lead_in + 9, 0.05)), strict=True
+    )
+    positions, quaternions = (np.array(part) for part in zip(*poses, strict=True))
+    attitude, rates = rotation(quaternions), np.array(twists)[:, 1]
+    turned = (attitude[1:] * attitude[:-1].inv()).as_rotvec() / 0.05
+    assert turned == pytest.approx(0.5 * (rates[1:] + rates[:-1]), abs=1e-4)
+    assert rates[0] == pytest.approx(spins[0])
+    assert np.linalg.norm(rates, axis=1).max() < np.linalg.norm(spins, axis=1).max() + 0.1
+    assert np.degrees(np.linalg.norm(np.diff(rates, axis=0), axis=1)).max() / 0.05 < 5.5
+    assert abs(np.diff(quaternions, axis=0)).max() < 0.01
+    assert np.diff(positions[:, 0]).min() > -1e-3
 
 
 def test_a_file_that_goes_on_where_the_last_one_ended_needs_no_lead_in():
