@@ -127,7 +127,7 @@ class Lab:
         if job is None:
             again = "That plan has been run. Load it again" if self.live.phase == "ended" else ""
             raise InputError(f"'{command}' needs a plan. {again or 'Load one first'}.")
-        if self.setup.moves_steel:
+        if self.setup.moves_steel and job.facility is not None:
             with self._busy("Rehearsing from where the robots stand"):
                 await self._rehearse()
         await log.open(self.setup.sessions, job, self._signals, self.setup.virtual)
@@ -153,8 +153,8 @@ class Lab:
         """Give `hold`, `resume` or `retreat`."""
         if self._bench.lost:
             raise SafetyError(LOST)
-        if name == "retreat" and self.live.state not in ("stopped", "fault"):
-            raise InputError("'retreat' follows a plan that has ended, before a load or a reset.")
+        if name == "retreat" and "retreat" not in self.live.brief()["allowed"]:
+            raise InputError("'retreat' follows a plan with robots, before a load or a reset.")
         await self._bench.command(name, text)
 
     async def note(self, text: str) -> None:
@@ -235,7 +235,7 @@ class Lab:
     async def _survey(self, in_session: bool) -> None:
         devices = self.live.devices
         devices.counters = await self._bench.ask(lambda bench: bench.statistics()) or {}
-        if not in_session and not self._bench.lost:
+        if not (in_session and self.live.with_robots) and not self._bench.lost:
             devices.readings = await self._bench.ask(lambda bench: bench.readings())
 
     async def _rehearse(self) -> None:

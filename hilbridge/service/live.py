@@ -68,6 +68,8 @@ class Live:
         self.events: deque[Plain] = deque(maxlen=200)
         self.names: list[str] = []
         self.period = 0.004
+        self.with_robots = False
+        """Whether the plan moves them."""
         self._serving = serving
         self._fixed = {
             "version": __version__,
@@ -88,6 +90,7 @@ class Live:
         self._judge = Judge([step.model_dump(exclude={"actions"}) for step in steps], signals)
         self._pace = Pace(job.period)
         self.names, self.period = [signal.name for signal in signals], job.period
+        self.with_robots = job.facility is not None
         self.phase, self.state, self.cause = "loaded", State.IDLE.label, ""
         self._newest = self._stability = self.session = None
         watched = [one.signal for step in steps for one in (*step.checks, step.until) if one]
@@ -95,6 +98,7 @@ class Live:
             "id": job.plan.id if job.plan else "",
             "title": job.title,
             "source": source,
+            "robots": self.with_robots,
             "period": job.period,
             "lengths": [step.longest for step in steps],
             "signals": [list(signal) for signal in signals],
@@ -161,7 +165,8 @@ class Live:
             "problem": self.problem,
             "control": self.controller(),
             "allowed": self._allowed(),
-            "plan": self.plan and {key: self.plan[key] for key in ("id", "title", "source")},
+            "plan": self.plan
+            and {key: self.plan[key] for key in ("id", "title", "source", "robots")},
             "session": self.session,
             "result": last,
         }
@@ -169,7 +174,7 @@ class Live:
     def status(self) -> Plain:
         """Return the status, without the steps."""
         row = self.newest()
-        if row and self.phase == "session":
+        if row and self.phase == "session" and self.with_robots:
             self.devices.readings = readings_of(row)
         margins = {k.removeprefix("guard."): v for k, v in row.items() if k.startswith("guard.")}
         return {
@@ -194,7 +199,7 @@ class Live:
             return ["reset", "stop"]
         allowed = ["engage", "start", "note"] if self.phase == "loaded" else []
         allowed += [] if self.state == State.FAULT.label else ["load"]
-        allowed += ["retreat"] if self.lab and self.state in ("stopped", "fault") else []
+        allowed += ["retreat"] if self.with_robots and self.state in ("stopped", "fault") else []
         return [*allowed, "check", "reset", "stop"]
 
     def _on_event(self, event: Event) -> None:

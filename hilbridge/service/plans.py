@@ -20,6 +20,7 @@ from hilbridge.textfiles import read_text
 _MOST_FILES = 500
 _MOST_FOLDERS = 2000
 _UNLISTED = (keys.FOLDER, "sessions", "node_modules")
+_WITHOUT_ROBOTS = "The plan's facility is 'none', so it is only simulated. The robots do not move."
 
 
 class _LabDocuments(Documents):
@@ -55,6 +56,8 @@ def confined_plan(
 ) -> tuple[Plan, list[str]]:
     """Return a plan on the served facility, and remarks on what was ignored of it.
 
+    A plan whose facility is "none" keeps that: its author never meant it to move a robot.
+
     Args:
         lab: The folder outside which no file is read.
         facility: The served one.
@@ -80,12 +83,15 @@ def confined_plan(
     if name:
         table.setdefault("id", Path(name).stem[:200])
         table.setdefault("title", Path(name).stem[:200])
-    remarks = _remarks(table.get("facility"), facility, origin)
+    written = table.get("facility")
+    if isinstance(written, dict) and written.keys() == {"extends"}:
+        written = written["extends"]
+    remarks = _remarks(written, facility, origin)
     table["facility"] = None
     documents.resolve(table)
     for assignment in overrides:
         documents.override(table, assignment, lab)
-    table["facility"] = facility
+    table["facility"] = None if written == "none" else facility
     plan = validate(Plan, table, documents.places, documents.attachment)
     plan._places = documents.places
     return plan, remarks
@@ -120,14 +126,12 @@ def _remarks(written: object, served: Facility | None, origin: Path | None) -> l
     """Say what is ignored. A shipped name or the served file goes without saying."""
     place = "without robots" if served is None else f"on the served facility, '{served.name}'"
     if isinstance(written, dict):
-        if own := ", ".join(sorted(written.keys() - {"extends"})):
-            return [f"The plan's own facility keys ({own[:200]}) are ignored. It runs {place}."]
-        written = written.get("extends")
+        own = ", ".join(sorted(written.keys() - {"extends"}))[:200]
+        return [f"The plan's own facility keys ({own}) are ignored. It runs {place}."]
     if not isinstance(written, SourcedText):
         return []
-    if served is None:
-        usual = written == "none"
-    else:
-        path = Path(os.path.normpath(written.folder / written))
-        usual = written in shipped("facilities") or path == origin
+    if written == "none":
+        return [] if served is None else [_WITHOUT_ROBOTS]
+    path = Path(os.path.normpath(written.folder / written))
+    usual = served is not None and (written in shipped("facilities") or path == origin)
     return [] if usual else [f"The plan names the facility '{written[:200]}', but runs {place}."]

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import monotonic
 from typing import TypeVar
@@ -127,7 +127,9 @@ class TendedBench:
         """Make `job` the next one. Return its signals, and the events that building it gave."""
 
         def load(bench: Bench) -> tuple[list[Signal], list[Event]]:
-            signals, self._period = bench.load(job), job.period
+            # A plan without robots has no mock-ups to fit to them.
+            signals = bench.load(job if job.facility else replace(job, contact=None))
+            self._period = job.period
             events = [item for item in bench.poll() if isinstance(item, Event)]
             return signals, [event for event in events if event.kind != "state"]
 

@@ -1,5 +1,7 @@
 """Keys, settings, requests, control and the log: the parts that need no socket."""
 
+import re
+import shutil
 import stat
 import threading
 
@@ -11,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilbridge.config.loading import plan_from_text
-from hilbridge.config.service import Service, load_service
+from hilbridge.config.service import Mqtt, Service, load_service
 from hilbridge.config.shipped import CONFIGS
 from hilbridge.errors import InputError
 from hilbridge.loop.job import Job
@@ -26,6 +28,7 @@ from hilbridge.service.serving import running
 from hilbridge.service.tended_bench import Setup
 from hilbridge.session.recorder import Recorder
 from hilbridge.signals import Event
+from tests.support.running import ROOT
 from tests.support.service import free_port, plan_text, soon
 
 
@@ -168,3 +171,12 @@ def test_a_client_says_when_nobody_answers_or_a_request_is_too_large():
         client.load(text="x" * 1_000_000)
     with pytest.raises(InputError, match="not an address"):
         Client("9871")
+
+
+def test_settings_of_format_1_are_still_read_and_the_manual_names_every_key(tmp_path):
+    shutil.copy(ROOT / "tests/samples/service-1.toml", tmp_path / "service.toml")
+    settings = load_service(tmp_path)
+    assert (settings.hosts, settings.mqtt.telemetry_hz) == (("cell-pc",), 2.5)
+    manual = (ROOT / "docs/service.md").read_text()
+    for key in {*Service.model_fields, *Mqtt.model_fields, *COMMANDS}:
+        assert re.search(rf"`[\w.]*{key}\b", manual), key

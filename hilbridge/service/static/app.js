@@ -53,7 +53,7 @@ function showStatus(status) {
   setText($("title"), status.plan?.title ?? "No plan");
   setText($("activity"), activity(status));
   setText($("clock"), clock(status.t));
-  const kind = !status.facility ? ["quiet", "SIMULATION"] : status.emulated ? ["quiet", "EMULATED"] : ["warn", "REAL ROBOTS"];
+  const kind = !status.facility || status.plan?.robots === false ? ["quiet", "SIMULATION"] : status.emulated ? ["quiet", "EMULATED"] : ["warn", "REAL ROBOTS"];
   fill($("badges"), [el("span", ...kind), ...(status.virtual ? [el("span", "quiet", "VIRTUAL TIME")] : [])]);
   const fault = (of) => (of?.state === "fault" ? of.problem || of.cause : "");
   if (fault(status) && fault(status) !== fault(before)) showBanner("bad", "Fault", fault(status));

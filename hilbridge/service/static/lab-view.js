@@ -27,12 +27,13 @@ export class LabView extends Stage {
 
   build({ lab, plan }) {
     const root = this.clear();
-    setText(this.notice, lab ? "" : "This facility has no robots.");
+    setText(this.notice, lab ? "" : "There are no robots.");
+    this.idle = Boolean(plan) && !plan.robots;
     this.robots = lab && CRAFTS.map((craft) => new Robot(root, craft, lab.robots[craft]));
     this.ghosts = [];
     if (!lab) return;
     this.addFloor(root);
-    const flight = plan?.flight;
+    const flight = plan?.robots ? plan.flight : null;
     this.radii = this.robots.map((robot, index) => {
       const craft = CRAFTS[index];
       const atTip = craft === "chaser" && Boolean(flight?.contact?.arm);
@@ -107,7 +108,7 @@ export class LabView extends Stage {
       this.anchor(ghost, tip);
       spheres.push(...Object.values(ghost.tips).map((end) => [worldPosition(end), 0.2]));
     }
-    setText(this.caption, captions.join("   "));
+    setText(this.caption, this.idle ? "not used by this plan" : captions.join("   "));
     this.frame(spheres, seconds);
     this.light();
     this.draw();

@@ -81,7 +81,8 @@ export class OrbitView extends Stage {
     const craft = new Craft(this.world, name, crafts[name]);
     if (contact) addContactPart((name === "chaser" && craft.tips[contact.arm]) || craft.root, name, contact, craft.size);
     const radius = 0.5 * vector(craft.size).length();
-    this.tag(name, name, craft.root, -1.05 * radius);
+    const side = name === "chaser" ? 1 : -1; // So that the labels stay apart when the two are near.
+    this.tag(name, name, craft.root, side * 0.85 * craft.size.toSorted((a, b) => a - b)[1], -side * 9);
     const points = new THREE.BufferAttribute(new Float32Array(3 * TRACK_POINTS), 3);
     const track = new THREE.Line(new THREE.BufferGeometry().setAttribute("position", points), new THREE.LineBasicMaterial({ color: COLOURS[name] }));
     track.frustumCulled = false;
@@ -117,7 +118,7 @@ export class OrbitView extends Stage {
       if (pose) place(one.craft.root, pose);
       one.craft.bend(rows);
       this.drawTrack(one, rows);
-      return [[worldPosition(one.craft.root), 1.1 * one.radius], ...one.craft.ends.map((end) => [worldPosition(end), 0.4])];
+      return [[worldPosition(one.craft.root), 1.1 * one.radius], ...one.craft.ends.map((end) => [worldPosition(end), 1])];
     });
     const [chaser, target] = this.crafts.map(({ craft }) => craft.root.position);
     setText(this.caption, chaser ? `range ${fixed(chaser.distanceTo(target), 3, " m")}` : "");

@@ -65,11 +65,11 @@ export class Stage {
     return this.root;
   }
 
-  /** Pins a label to an object, `lift` above it. */
-  tag(text, className, object, lift = 0) {
+  /** Pins a label to an object, `lift` metres above it and `drop` pixels below that. */
+  tag(text, className, object, lift = 0, drop = 0) {
     const label = el("div", `tag ${className}`, text);
     this.figure.append(label);
-    this.tags.push({ label, object, lift });
+    this.tags.push({ label, object, lift, drop });
   }
 
   /** Glides to where all of the spheres `[centre, radius]` are in the picture. */
@@ -101,10 +101,10 @@ export class Stage {
   draw() {
     this.renderer.render(this.scene, this.camera);
     const { width, height } = this.size;
-    for (const { label, object, lift } of this.tags) {
+    for (const { label, object, lift, drop } of this.tags) {
       const at = object.getWorldPosition(new THREE.Vector3()).addScaledVector(Z, lift).project(this.camera);
       label.hidden = !(Math.abs(at.x) < 0.96 && Math.abs(at.y) < 0.96 && at.z < 1);
-      label.style.transform = `translate(${((1 + at.x) * width) / 2}px, ${((1 - at.y) * height) / 2}px) translate(-50%, -50%)`;
+      label.style.transform = `translate(${((1 + at.x) * width) / 2}px, ${((1 - at.y) * height) / 2 + drop}px) translate(-50%, -50%)`;
     }
   }
 }
