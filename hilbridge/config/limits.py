@@ -70,6 +70,8 @@ class Limits(Model):
     """The same for the orientation."""
     tracking_slack_ms: Annotated[float, Field(strict=True, ge=0, le=1000)] = 24.0
     """How much later than `calibration.delay_ms` a robot may be on its path."""
+    coasting: bool = False
+    """Whether an EGM robot may run ahead of its command, as it does while the loop stalls."""
     silence_cycles: Annotated[int, Field(strict=True, ge=2, le=2500)] = 5
     """A device from which this many messages in a row are missing stops the run."""
 

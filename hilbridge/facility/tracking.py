@@ -44,15 +44,17 @@ class Tracking:
         self.settling = ceil(self._delay / period)
         self._path: deque[Point] = deque(maxlen=self.settling + ceil((silence + _MEMORY) / period))
         self._measured: deque[Point] = deque(maxlen=ceil(0.02 / period) + 1)
-        self._behind = self.share = 0.0
+        self._behind = self._ahead = self.share = 0.0
         self._window = 1
+        coasts = limits.coasting and robot.driver == "abb-egm"
+        self._coasting = 1.0 / (robot.egm.position_gain * period) if coasts else 0.0
 
     def start(self, setpoint: Setpoint) -> None:
         """Forget the path, and begin a new one."""
         self._path.clear()
         self._measured.clear()
         self._path.append(self._point(*setpoint))
-        self._behind = self.share = 0.0
+        self._behind = self._ahead = self.share = 0.0
 
     def record(self, setpoint: Setpoint) -> None:
         """Add a command."""
@@ -65,7 +67,13 @@ class Tracking:
         allowed = self._behind - _CATCH_UP if self._behind > _CATCH_UP else 0.0
         self._behind = behind if allowed < behind < 1e6 else allowed
         self._window = self.settling + 2 + int(self._behind)
-        self.share = self._nearest(self._window)[0]
+        self.share, nearest = self._nearest(self._window)
+        if self._coasting and len(self._path) > 1:
+            # Without news, EGM keeps the last speed until its position loop balances it.
+            reach = self._coasting * dist(self._path[0], self._path[1])
+            self._ahead = max(reach, self._ahead * (1.0 - 0.5 / self._coasting))
+            if nearest == 0:
+                self.share = max(self.share - self._ahead, 0.0)
         return self.share
 
     def is_stuck(self) -> bool:

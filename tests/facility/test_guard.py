@@ -283,6 +283,18 @@ def test_a_stalled_robot_may_catch_up():
     assert cell.guard.fault is None
 
 
+@pytest.mark.parametrize(
+    ("coasting", "ahead", "passes"),
+    [("true", 0.02, True), ("true", 0.03, False), ("true", -0.02, False), ("false", 0.02, False)],
+)
+def test_an_emulated_abb_may_run_ahead_by_its_speed_over_its_gain(coasting, ahead, passes):
+    cell = Cell(lab(f"limits.coasting={coasting}", name="emulated-abb"), delay=0)
+    cell.drive(rates(x=0.1), seconds=0.5, ramp=0.3)
+    cell.change(0, mockup_in_lab=shifted((ahead, 0, 0)))
+    cell.send(None)
+    assert (cell.guard.fault is None) == passes
+
+
 def test_a_robot_later_than_calibrated_is_named():
     cell = Cell(delay=25).drive(FORWARD)
     assert "later than calibrated" in cell.guard.fault

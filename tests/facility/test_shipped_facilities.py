@@ -45,6 +45,26 @@ def test_each_facility_follows_a_skew_motion_well_within_its_tracking_limit(faci
     assert trace.all_cycles["guard.chaser.tracking_share"].max() < 0.6
 
 
+def stalled_run(facility, *overrides):
+    """Stall the whole host for 0.3 s, every 1.2 s from the move to start on."""
+
+    def stall(bench):
+        if bench.station.cycle.count % 300 == 299:
+            bench.reactor.skip(0.3)
+
+    motion = {"velocity": [0.3, 0.05, 0], "angular_velocity_deg": [5, 0, 5]}
+    return simulate(
+        short_plan(facility, *overrides, position=[-5.5, 0, 0], duration=2, **motion), stall
+    )
+
+
+@pytest.mark.parametrize("facility", ["emulated-epos", "emulated-abb", "emulated-ur"])
+def test_stalls_at_speed_do_not_end_an_emulated_run(facility):
+    trace = stalled_run(facility)
+    assert trace.outcome == "completed", trace.cause
+    assert sum(event.kind == "stall" for event in trace.events) >= 3
+
+
 @pytest.mark.parametrize("believed", [True, False])
 @pytest.mark.parametrize("distance", [2.6, 20])
 def test_a_wrong_rail_coupling_stops_the_run_within_5_mm(believed, distance):
