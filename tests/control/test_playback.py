@@ -11,6 +11,7 @@ from hilbridge.control.curves import smoothed
 from hilbridge.control.playback import Follower
 from hilbridge.errors import InputError
 from hilbridge.launch import simulate
+from hilbridge.signals import State
 from tests.support.running import hilbridge
 from tests.support.trajectories import POSE, RATE, csv, line, plan, play, rotation, wxyz
 
@@ -57,9 +58,16 @@ def test_it_starts_on_the_file_follows_it_and_ends_with_it(orbit):
     assert_smooth(trace, jerk=0.1)
 
 
-def test_the_robots_arrive_on_the_first_row_at_its_velocity():
-    trace = simulate(plan(play(spiral_file(seconds=2)), facility="emulated-epos"))
-    assert trace.outcome == "completed", trace.cause
+def test_the_robots_meet_the_file_at_its_velocity_at_the_start_and_after_a_hold():
+    commands = ["hold", "resume"]
+
+    def operate(bench):
+        cycle = bench.station.cycle
+        if commands and cycle.t >= 1 and (commands[0] == "hold" or cycle.state is State.HOLDING):
+            bench.command(commands.pop(0))
+
+    trace = simulate(plan(play(spiral_file(seconds=2)), facility="emulated-epos"), operate)
+    assert (trace.outcome, commands) == ("completed", []), trace.cause
     apart = trace["robot.target.measured.position"] - trace["robot.chaser.measured.position"]
     late = np.linalg.norm(spiral(trace["t"] - 0.016)[0], axis=1)
     assert np.linalg.norm(apart, axis=1) == pytest.approx(late, abs=5e-4)
