@@ -93,7 +93,7 @@ class RobotLink(Model):
     """Settings of `abb-egm`."""
     rtde: Rtde = Rtde()
     """Settings of `ur-rtde`."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     """Settings for a driver from another package."""
 
     @property
@@ -117,7 +117,7 @@ class Sensor(Model):
     """RDT: the web server that gives the calibration."""
     mount: Placement = Placement()
     """The sensor frame in the flange frame."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     """Settings for a driver from another package."""
 
     @property

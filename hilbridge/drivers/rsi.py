@@ -58,7 +58,7 @@ class RsiDriver(RobotDriver):
         self._telegram = self._first = self._other_start = _NOTHING
         self._begun = self._attached = self._answered_in_time = self._was_heard = False
         self._start_is_fixed = True
-        self._delay = 0
+        self._delay, self._odd_gap = 0, 0.0
         self._first_ipoc: int | None = None
         self._arrived = -inf
         self._rejections = self._odd_steps = 0
@@ -143,13 +143,20 @@ class RsiDriver(RobotDriver):
         gap = self.elapsed - before
         if self._begun and gap > self._timeout and self._has_restarted(telegram, gap):
             self.restarted()
-        self._odd_steps = self._odd_steps + 1 if abs(gap - self.period) > 0.0005 else 0
-        if self._odd_steps == 25:
-            self.latched = Status.DEVICE_FAULT
+        if abs(gap - self.period) > 0.0005:
+            self._check_cycle(telegram, gap)
+        else:
             self._odd_steps = 0
+        return True
+
+    def _check_cycle(self, telegram: Telegram, gap: float) -> None:
+        """Tell a controller with another cycle from one whose telegrams get lost."""
+        steady = abs(gap - self._odd_gap) < 0.0005 and not telegram.delay
+        self._odd_steps, self._odd_gap = self._odd_steps + 1 if steady else 0, gap
+        if self._odd_steps >= 24:
+            self.latched = Status.DEVICE_FAULT
             cure = f"Make {self.context.key}.rsi.cycle_ms agree with RSI_ON."
             self.warn("cycle", f"sends every {1000 * gap:.0f} ms. {cure}")
-        return True
 
     def _check_start(self, telegram: Telegram) -> bool:
         """Judge a start pose that reads differently. False: wait for the next telegram to agree."""

@@ -49,8 +49,8 @@ class DeviceClock:
     Attributes:
         stamp: The newest stamp, s, or None before the first.
         sampled: Host time at which that sample was taken, s.
-        longest_transit: For stamps that count cycles, their period, s. A newest message that is
-            later than that shows that the count has stood still, as in a computer that stalled.
+        longest_transit: For stamps that count cycles, their period, s. Two arrivals in a row that
+            are later than that show that the count has stood still, as in a simulator.
     """
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class DeviceClock:
         self._suspect = inf
         self._stale_since = inf
         self._slow_since = inf
-        self._slowest = inf
+        self._slowest = self._late_since = inf
 
     def start(self, stamp: float, now: float) -> None:
         """Begin anew with this stamp, which arrived at host time `now`."""
@@ -82,8 +82,8 @@ class DeviceClock:
                 self.start(stamp, now)
                 return WENT_BACK
         allowance = _DRIFT * elapsed
-        self._offset += allowance if allowance < transit < self.longest_transit else transit
-        if 0.001 < transit < self.longest_transit:
+        self._offset += transit if transit < allowance else allowance
+        if transit > 0.001:
             self._follow_step(transit - allowance, now)
         else:
             self._slow_since = inf
@@ -102,8 +102,12 @@ class DeviceClock:
     def _follow_step(self, transit: float, now: float) -> None:
         """Accept that a clock has lost time, or runs slower than it should, once that lasts."""
         if self._slow_since == inf:
-            self._slow_since, self._slowest = now, transit
+            self._slow_since, self._slowest, self._late_since = now, transit, inf
         self._slowest = min(self._slowest, transit)
-        if now - self._slow_since > (0.025 if self._slowest > 0.02 else 0.5):
+        self._late_since = min(self._late_since, now) if transit > self.longest_transit else inf
+        if now - self._late_since > 0.5 * self.longest_transit:
+            self._offset += transit
+            self._slow_since = inf
+        elif now - self._slow_since > (0.025 if self._slowest > 0.02 else 0.5):
             self._offset += self._slowest
             self._slow_since = inf

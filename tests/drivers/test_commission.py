@@ -93,6 +93,13 @@ def test_each_hidden_setting_is_identified(true, rsi):
 
 
 @full
+def test_a_delay_of_400_ms_can_be_measured():
+    report = commissioned(hiding({"delay_ms": 390, "lag_ms": 10}))
+    assert report.identified["chaser"]["delay_ms"] == pytest.approx(400, abs=1)
+    assert list(wrong(report)) == ["delay"]
+
+
+@full
 def test_the_coarsest_precision_and_the_12_ms_cycle_do_not_mislead():
     report = commissioned(hiding({"precision": 1, "rotation": "right"}, {"cycle_ms": 12}))
     assert report.identified["chaser"]["axis_signs"] == [1] * 6

@@ -12,9 +12,6 @@ from hilbridge.config.links import Rsi
 from hilbridge.drivers import egm_codec, open_codec, rdt_calibration, rsi_codec, rtde_codec
 from hilbridge.errors import InputError
 from hilbridge.readings import Status
-from tests.drivers.test_open_protocol import state, wrench
-from tests.drivers.test_rdt import SI, Box, page, record
-from tests.drivers.test_rtde import Controller, data
 from tests.support.drivers import (
     DRIVERS,
     ROBOT_PORT,
@@ -26,6 +23,7 @@ from tests.support.drivers import (
     facility,
     telegram,
 )
+from tests.support.scripted_devices import SI, Box, Controller, data, page, record, state, wrench
 
 STILL = (0.0, 0.0, 0.0)
 

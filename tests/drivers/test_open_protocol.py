@@ -13,18 +13,9 @@ from hilbridge.loop.clock import Pacer
 from hilbridge.readings import Setpoint, Status
 from hilbridge.wire.real import RealReactor
 from tests.support.drivers import PLAIN_FRAMES, ROBOT_PORT, SENSOR_PORT, Lab, climb, facility
+from tests.support.scripted_devices import state, wrench
 
 ROOT = Path(__file__).parents[2]
-
-
-def state(seq, **changes):
-    message = {"v": 1, "type": "state", "run": 7, "seq": seq, "t": 0.004 * seq, "period": 0.004}
-    return message | {"position": [1, 0, 2], "quaternion": [1, 0, 0, 0]} | changes
-
-
-def wrench(seq, **changes):
-    message = {"v": 1, "type": "wrench", "run": 7, "seq": seq, "t": 0.004 * seq}
-    return message | {"force": [1, -2, 3], "torque": [-4, 5, -6.5]} | changes
 
 
 class Adapter:

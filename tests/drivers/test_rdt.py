@@ -1,47 +1,14 @@
 """ATI RDT: calibration, units, status word, and the age of a record."""
 
 import random
-import struct
 
 import pytest
 
 from hilbridge.readings import Status
-from tests.support.drivers import SENSOR_PORT, WEB_PORT, Lab, Peer, facility
+from tests.support.drivers import WEB_PORT, Lab, Peer, facility
+from tests.support.scripted_devices import SI, Box, page, record
 
 START, STOP = bytes.fromhex("1234000200000000"), bytes.fromhex("1234000000000000")
-SI = {"cfgcpf": 1000000, "cfgcpt": 1000000, "scfgfu": "N", "scfgtu": "Nm"}
-
-
-def page(fields):
-    body = "".join(f"<{key}>{value}</{key}>\n" for key, value in fields.items())
-    return f'HTTP/1.0 200 OK\r\n\r\n<?xml version="1.0"?>\n<netft>\n{body}</netft>'.encode()
-
-
-def record(number, counts=(0,) * 6, status=0, step=28, first=0):
-    return struct.pack(">III6i", number, (first + number * step) % 2**32, status, *counts)
-
-
-class Box:
-    """A scripted sensor whose web server answers in two pieces."""
-
-    def __init__(self, response=None):
-        response = response or page(SI)
-        self.lab = lab = Lab(facility(sensor={}), emulate=False)
-        self.port = Peer(lab, ("127.0.0.1", SENSOR_PORT))
-        listener = lab.reactor.listen(("127.0.0.1", WEB_PORT), lambda: None)
-        lab.run(0.02)
-        stream = listener.accept(lambda: None)
-        assert stream.read().startswith(b"GET /netftapi2.xml HTTP/1.0\r\n")
-        for part in (response[:30], response[30:]):
-            stream.write(part)
-            lab.tick()
-        stream.close()
-        lab.tick()
-        self.requests = self.port.received()
-
-    def send(self, *datagrams):
-        self.port.send(*datagrams)
-        return self.lab.tick().sensor
 
 
 def test_each_axis_keeps_its_sign_and_the_published_example_reads_right():

@@ -8,49 +8,7 @@ import pytest
 from hilbridge.errors import InputError
 from hilbridge.readings import Status
 from tests.support.drivers import PLAIN_FRAMES, Lab, climb, facility
-
-OUTPUT_TYPES = b"DOUBLE,VECTOR6D,VECTOR6D,VECTOR6D,INT32,INT32,UINT32,INT32,INT32"
-INPUT_TYPES = b"INT32,INT32" + b",DOUBLE" * 6
-
-
-def package(kind, payload=b""):
-    return struct.pack(">H", len(payload) + 3) + kind + payload
-
-
-def data(step, pose=(0.4, 0, 0.5, 0, 0, 0), wrench=(0,) * 6, modes=(7, 1, 2), phase=1):
-    values = (7, 100 + 0.002 * step, *pose, *[0.1] * 6, *wrench, *modes, phase, 0)
-    return package(b"U", struct.pack(">Bd18diiIii", *values))
-
-
-class Controller:
-    """A scripted server that has been through the set-up, as far as the client goes along."""
-
-    def __init__(self, robot=None, sensor=None, major=5, inputs=b"\x09" + INPUT_TYPES):
-        settings = facility("ur-rtde", PLAIN_FRAMES | (robot or {}), sensor)
-        self.lab = Lab(settings, emulate=False)
-        listener = self.lab.reactor.listen(("127.0.0.1", 21002), lambda: None)
-        self.lab.run(0.02)
-        self.stream = listener.accept(lambda: None)
-        self.requests = []
-        answers = [
-            package(b"M", b"\x02Hi\x02UR\x03") + package(b"V", b"\x01"),
-            package(b"v", struct.pack(">4I", major, 11, 0, 0)),
-            package(b"O", b"\x07" + OUTPUT_TYPES),
-            package(b"I", inputs),
-            package(b"S", b"\x01"),
-        ]
-        for answer in answers:
-            self.requests.append(self.stream.read())
-            self.send(answer)
-
-    def send(self, *reads):
-        for part in reads:
-            self.stream.write(part)
-            self.lab.tick()
-        return self.lab
-
-    def last_input(self):
-        return struct.unpack(">HBBii6d", self.stream.read()[-60:])
+from tests.support.scripted_devices import Controller, data, package
 
 
 def test_the_set_up_asks_for_the_documented_recipe():

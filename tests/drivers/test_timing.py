@@ -122,6 +122,18 @@ def test_a_robot_that_stalls_while_the_loop_runs_catches_up_gently(ipoc_runs_on)
     assert_always_ready(lab)
 
 
+def test_a_queue_or_one_late_telegram_does_not_shift_the_clock():
+    lab = Lab(facility()).ready(climb(SPEED))
+    age = lab.tick().robot.age
+    lab.stall_the_bridge(0.104)
+    assert lab.tick(2).robot.age == pytest.approx(age, abs=1e-4)
+    clock = DeviceClock()
+    clock.longest_transit = 0.004
+    for stamp, arrival in ((0.0, 5.0), (0.004, 5.010), (0.008, 5.010)):
+        clock.admit(stamp, arrival)
+        assert clock.sampled == pytest.approx(5.0 + stamp, abs=1e-5)
+
+
 def test_jitter_reaches_neither_setpoints_nor_age():
     lab = Lab(facility(), emulate=False)
     robot, jitter, z = Peer(lab), random.Random(1), 0.0

@@ -81,7 +81,7 @@ def _elements(path: Path, root: ElementTree.Element, section: str) -> Elements:
         raise InputError(f"{path}: {section} has more than {_MOST_ELEMENTS} elements. Shorten it.")
     for tag, count in Counter(each.get("TAG", "") for each in listed).items():
         if count > 1 or not tag:
-            problem = f"lists '{tag[:60]}' twice" if tag else "has an ELEMENT without a TAG"
+            problem = f"lists {_shown(tag)} twice" if tag else "has an ELEMENT without a TAG"
             raise InputError(f"{path}: {section} {problem}. Correct it.")
     return {each["TAG"]: each for each in listed}
 
@@ -91,7 +91,8 @@ def _listen(robot: Robot) -> tuple[str, int]:
 
 
 def _shown(value: str | None) -> str:
-    return "missing" if value is None else f"'{value[:60]}'"
+    """Quote a value. A controller reads ASCII, so any other character is spelt out."""
+    return "missing" if value is None else ascii(value[:60])
 
 
 def _compare_config(report: Report, craft: str, robot: Robot, config: dict[str, str]) -> None:

@@ -81,7 +81,6 @@ def rapid_module(robot: Robot, name: str, host: Endpoint) -> str:
     millimetres = ",".join(f"{1000.0 * metres:.4f}" for metres in position)
     quaternion = ",".join(f"{part:.9f}" for part in turn)
     frame = "EGM_FRAME_WOBJ" if robot.rail else "EGM_FRAME_BASE"
-    axes = ("x", "y", "z", "rx", "ry", "rz")
     return f"""\
 MODULE {name}
   ! Written by hilbridge commission. Not tried on a controller.
@@ -104,7 +103,7 @@ MODULE {name}
     EGMGetId guidance;
     EGMSetupUC ROB_1,guidance,"default","{egm.device}"\\Pose\\CommTimeout:={egm.timeout:g};
     EGMActPose guidance\\Tool:=hil_tool\\WObj:=wobj0,identity,{frame},identity,{frame}
-      {"".join(f"{chr(92)}{axis}:=near" for axis in axes)}
+      \\x:=near\\y:=near\\z:=near\\rx:=near\\ry:=near\\rz:=near
       \\LpFilter:={egm.filter_hz:g}\\SampleRate:={4 * round(egm.cycle_ms / 4)}\
 \\MaxSpeedDeviation:={egm.max_speed_deviation_deg:g};
     ! CondTime is long because standing still must not end the guidance.

@@ -17,6 +17,8 @@ from hilbridge.signals import Event
 _LISTENING = 2.0
 """Seconds over which packets are counted."""
 _TWIN_METRES, _TWIN_DEGREES = 0.02, 1.0
+_NOT_YET = (Status.ABSENT, Status.PAUSED, Status.EMERGENCY_STOP)
+"""What a device reports until the operator has started its program."""
 _BAD_SHARE = 0.01
 """More lost, late or invalid packets than this are worth a note."""
 
@@ -29,7 +31,7 @@ def listen(facility: Facility, crafts: Sequence[str], virtual: bool = False) -> 
         events: list[Event] = []
 
         def all_heard() -> bool:
-            return Status.ABSENT not in (each.status for each in _devices(bench, crafts).values())
+            return not any(each.status in _NOT_YET for each in _devices(bench, crafts).values())
 
         _serve(bench, now, facility.connect_timeout, events, all_heard)
         before, began = bench.statistics(), now()

@@ -115,7 +115,8 @@ def wiring_table(robot: Robot, name: str) -> str:
     """Return the objects, parameters and wires of the context, to be drawn in KUKA's editor."""
     rail = round(1000.0 * (robot.rail.travel[1] - robot.rail.travel[0])) if robot.rail else 0
     box = robot.workspace
-    reach = round(1000.0 * (dist(box.min, box.max) if box else _ARM_SPAN)) + rail
+    reach = round(1000.0 * dist(box.min, box.max)) if box else round(1000.0 * _ARM_SPAN) + rail
+    reach = max(reach, rail)
     objects = {
         "ETHERNET": f"ConfigFile {name}.xml, Timeout {robot.rsi.timeout_cycles}, Precision 4",
         "POSCORR": f"RefCorrSys Base, LowerLimX/Y/Z -{reach}, UpperLimX/Y/Z {reach}, "
