@@ -110,6 +110,8 @@ class Calibration(Model):
     """The whole loop, from a pose being computed to its force acting, without `filter_ms`, ms."""
     delay_tolerance_ms: Milliseconds = 1.0
     """How far the true delay may be from `delay_ms`, for the stability check, ms."""
+    servo_lag_ms: Milliseconds = 4.0
+    """The part of `delay_ms` that is a first-order lag, ms. It shapes the tool's inertia."""
     contact: LabContact = LabContact()
     """The mock-ups' contact."""
     stiffness_tolerance: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.2

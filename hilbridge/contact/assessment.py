@@ -11,6 +11,7 @@ from hilbridge.contact.flight_contact import Spring
 from hilbridge.contact.loop_model import FEWEST_CYCLES, LoopModel
 from hilbridge.contact.modes import flight_spring, lab_spring
 from hilbridge.contact.requirements import checked_contact, reference_spring
+from hilbridge.contact.sensor import believed_tool
 from hilbridge.contact.sim_view import SimView
 from hilbridge.contact.stability import best_damping, critical_delay, edge, pade_critical_delay
 from hilbridge.dynamics.world import World
@@ -96,6 +97,7 @@ def loop_model(
         contact.identify,
         calibration.stiffness_tolerance,
         calibration.delay_tolerance_ms / 1000.0,
+        max((believed_tool(facility, craft).mass for craft in facility.sensors), default=0.0),
     )
 
 
@@ -132,6 +134,9 @@ def _cures(model: LoopModel, contact: Contact, has_lab: bool) -> list[str]:
         period = model.period * model.cycles / FEWEST_CYCLES / _MARGIN
         if period >= 1e-3 and model._replace(period=period).is_stable():
             cures.append(f"period_ms of {1000.0 * period:.3g} or less")
+    if model.chatters and model._replace(tool_mass=0.0).is_stable():
+        tool = _limit(lambda m: model._replace(tool_mass=m), model.tool_mass, 1e-4 * model.mass)
+        cures.append(f"a tool of {_figure(tool / _MARGIN)} kg or less")
     cures += _damping_cure(model)
     mass = _limit(lambda m: model._replace(mass=m), model.mass, 1e4 * model.mass)
     if mass < inf:

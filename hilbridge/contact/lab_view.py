@@ -104,7 +104,7 @@ class LabView:
         """Return the force, N, and the torque, Nm, that jolts of the tools may account for."""
         cell = self._cell
         doubts = [each.payload.doubt(each.track, cell.time) for each in cell.sensors.values()]
-        force, torque = map(sum, zip(*doubts, strict=True))
+        force, torque = sum(each[0] for each in doubts), sum(each[1] for each in doubts)
         torque += force * self._span * self._scale
         return force / self._scale, torque / self._scale**2
 

@@ -15,6 +15,8 @@ FEWEST_CYCLES = 6.0
 """A shorter impact is not resolved by the cycle."""
 _IDENTIFIED_TO = 0.001
 """The share of the lab's stiffness that is left unexplained once it has been identified."""
+_INERTIA_LEFT = 0.3
+"""The share of the tool's inertia that is taken to escape its compensation in a fast vibration."""
 _MOST_GROWTH = {"predictor": 1.01, "passivity": 1.6}
 """Per bounce, in speed. `passivity` has an energy account that removes this much."""
 _MOST_DELAY_CYCLES = 24
@@ -43,6 +45,8 @@ class LoopModel(NamedTuple):
     stiffness_tolerance: float = 0.0
     delay_tolerance: float = 0.0
     """s."""
+    tool_mass: float = 0.0
+    """kg."""
 
     @property
     def rendered(self) -> Spring:
@@ -59,9 +63,17 @@ class LoopModel(NamedTuple):
         """The length of an undamped impact, in cycles."""
         return self.rendered.half_period(1.0 / self.mass) / self.period
 
+    @property
+    def chatters(self) -> bool:
+        """Whether what is left of the tool's inertia can feed a vibration at the cycle's rate."""
+        gain = 1.0
+        if self.mode == "passivity":
+            gain += self.delay / (lead_time_constant(self.delay, self.period) + 0.5 * self.period)
+        return _INERTIA_LEFT * self.tool_mass * gain >= self.mass
+
     def is_stable(self) -> bool:
         """Return whether the loop is stable wherever the truth lies within the tolerances."""
-        if self.cycles < FEWEST_CYCLES:
+        if self.cycles < FEWEST_CYCLES or self.chatters:
             return False
         error = self.stiffness_tolerance * self.lab.stiffness
         if self.mode == "predictor" and self.identify:

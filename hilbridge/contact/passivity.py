@@ -1,8 +1,8 @@
 """`passivity`: the lab's hardware is the flight contact, and no model of it is used.
 
 A lead term undoes most of the delay. An account of the work done in the simulation against the work
-done on the hardware shows what it has missed. The contact never gives back more than was put in, and
-the rest is settled as it ends. In a contact that lasts, a damper takes the surplus out.
+done on the hardware shows what it has missed. The contact never gives back more than was put in,
+and the rest is settled as it ends. In a contact that lasts, a damper takes the surplus out.
 """
 
 from collections import deque

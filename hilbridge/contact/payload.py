@@ -6,7 +6,7 @@ measured poses only tell when the robot did something else.
 """
 
 from collections import deque
-from math import dist
+from math import dist, exp
 
 from hilbridge.config.contact import Calibration, Tool
 from hilbridge.contact.jolts import JoltDetector
@@ -45,7 +45,13 @@ class Payload:
         self._arm = norm(tool.centre)
         self._centre_in_mockup = centre_in_mockup
         self._period = period
-        self._delay = delay
+        lag = min(calibration.servo_lag_ms / 1000.0, 0.5 * max(0.0, delay - period))
+        self._delay = delay - lag
+        kept = exp(-period / lag) if lag else 0.0
+        late = (1.0 - kept) * lag / period
+        self._lag_weights = (kept, late - kept, 1.0 - late)
+        """Of the last output, the last input and the input: a lag behind straight segments."""
+        self._unlagged = NO_WRENCH
         self._command: Pose | None = None
         self._centre: Pose | None = None
         self._rates = (ZERO, ZERO)
@@ -62,7 +68,7 @@ class Payload:
             if before is not None:
                 rates = _rates(before, centre, self._period)
         self._command = mockup_in_lab
-        self._loads.appendleft(self._load(self._rates, rates, self._period))
+        self._loads.appendleft(self._lagged(self._load(self._rates, rates, self._period)))
         (v0, w0), (v1, w1), self._rates = self._rates, rates, rates
         self.jolts.command(dist(v0, v1) / self._period, dist(w0, w1) / self._period)
 
@@ -97,6 +103,23 @@ class Payload:
             force = max(force, _disagreement(measured[0], expected[0]))
             torque = max(torque, _disagreement(measured[1], expected[1]))
         return force, torque + force * self._arm
+
+    def _lagged(self, load: Wrench) -> Wrench:
+        a, b, c = self._lag_weights
+        (f, t), (g, u), (h, v) = self._loads[0], self._unlagged, load
+        self._unlagged = load
+        return (
+            (
+                a * f[0] + b * g[0] + c * h[0],
+                a * f[1] + b * g[1] + c * h[1],
+                a * f[2] + b * g[2] + c * h[2],
+            ),
+            (
+                a * t[0] + b * u[0] + c * v[0],
+                a * t[1] + b * u[1] + c * v[1],
+                a * t[2] + b * u[2] + c * v[2],
+            ),
+        )
 
     def _load(self, before: tuple[Vec3, Vec3], after: tuple[Vec3, Vec3], step: float) -> Wrench:
         """Return Newton's and Euler's terms, from the velocities half a step to either side."""

@@ -31,6 +31,7 @@ SIGNALS = [
     Signal("contact.lab.stiffness", "N/m", "Of the mock-ups, as calibrated or identified"),
     Signal("contact.lab.damping", "Ns/m", "Of the mock-ups, as calibrated or identified"),
 ]
+_STOPPED = "the energy observer stopped the run"
 _NO_LAB = (0.0, 0.0, 0.0, 0.0)
 
 
@@ -184,15 +185,23 @@ class ContactLoop:
         energy.balance(0.0 if sensed is None else sensed.stored)
         tripped = energy.share > self._tolerance
         if tripped and going_on:
-            impact.flaw = impact.flaw or "the energy observer stopped the run"
+            impact.flaw = impact.flaw or _STOPPED
         if tripped or not (going_on or (self._pushed and wrench is NO_WRENCH)):
             self._finish(impact)
         if tripped:
             raise SafetyError(
                 f"The contact loop gains energy: {1000.0 * energy.gain:.3g} mJ, "
                 f"{energy.share:.0%} of what went into the contact, and {self._tolerance:.0%} is "
-                "allowed. Run 'hilbridge calibrate', or use compensation = \"predictor\"."
+                f"allowed. {self._cure(impact)}"
             )
+
+    def _cure(self, impact: Impact) -> str:
+        if impact.flaw not in ("", _STOPPED):
+            return f"During the impact {impact.flaw}: check the network and 'hilbridge doctor'."
+        if self._sensed is None:
+            return "Shorten period_ms, or soften the contact."
+        other = "" if self._exact_edges else ', or use compensation = "predictor"'
+        return f"Run 'hilbridge calibrate'{other}."
 
     def _finish(self, impact: Impact) -> None:
         self._impact = None

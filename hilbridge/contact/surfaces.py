@@ -63,7 +63,7 @@ class Funnel:
         outwards = scale(radial, 1.0 / radius) if radius > 1e-12 else self._across
         if radius > self._opening + LIP:
             return -abs(self._depth - height) - radius + self._opening, outwards
-        if height * self._cos + radius * self._sin < 0.0:
+        if height * self._cos + radius * self._sin < -1e-15:
             distance = norm(offset)
             return distance, scale(offset, -1.0 / distance)
         behind_wall = radius * self._cos - height * self._sin

@@ -51,7 +51,7 @@ def calibrate(
     options: dict[str, Any] = {"force": force, "turn_deg": turn_deg}
     if scenario is not None:
         options |= _pressing(scenario, facility)
-    contact = scenario and scenario.contact
+    contact = scenario.contact if scenario else None
     result = run_program(
         facility, "Calibration", build, options, session, virtual, enable_motion, contact, watcher
     )

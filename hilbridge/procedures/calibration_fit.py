@@ -149,7 +149,8 @@ def _force_along(log: Log, facility: Facility, craft: Craft, direction: Rows, ro
     """Return the raw force along a direction in the lab. The sensor does not turn meanwhile."""
     attitude = g.quat_mul(log.attitudes(craft, rows)[0], sensor_in_mockup(facility, craft)[1])
     in_sensor = g.rotate_back(attitude, g.vec3(direction.tolist()))
-    return log[f"sensor.{craft}.force"] @ np.array(in_sensor)
+    along: Rows = log[f"sensor.{craft}.force"] @ np.array(in_sensor)
+    return along
 
 
 def _tool(

@@ -68,7 +68,7 @@ class CalibrationMotion:
         self._start: Setpoints | None = None
         if "scenario" in options:
             self.scenario = Scenario.model_validate(options["scenario"])
-            poses = [_pose(options[craft]) for craft in ("chaser", "target")]
+            poses = (_pose(options["chaser"]), _pose(options["target"]))
             self._start = Mapping(facility, self.scenario, *poses).place(*poses)
         self._phase = Phase.MOVING
         self._turn = self._shift = self._travel = 0.0

@@ -13,7 +13,7 @@ from hilbridge.tables import Table, read_table
 LIMIT_MB = 10
 _LARGEST_LOAD = 1e7
 """N or Nm."""
-_OUTLIER = 10.0
+_OUTLIER = 5.0
 """A pose whose force is missed by this many times the median does not belong."""
 
 
