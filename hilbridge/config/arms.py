@@ -21,9 +21,17 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
-PerJoint = Annotated[tuple[NonNegative, ...], BeforeValidator(_listed), Field(min_length=1)]
+PerJoint = Annotated[
+    tuple[NonNegative, ...],
+    Field(min_length=1),
+    BeforeValidator(_listed, json_schema_input_type=NonNegative | tuple[NonNegative, ...]),
+]
 """One number for all joints, or one for each."""
-PositivePerJoint = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)]
+PositivePerJoint = Annotated[
+    tuple[Positive, ...],
+    Field(min_length=1),
+    BeforeValidator(_listed, json_schema_input_type=Positive | tuple[Positive, ...]),
+]
 
 
 class DhRow(Model):

@@ -82,7 +82,7 @@ class FlexibleLink(Model):
     """The number of the joint that moves the link, from 1."""
     bending_stiffness: Positive | None = None
     """EI, N m^2. Give this or `frequency`."""
-    frequency: Positive | None = None
+    frequency: Annotated[float, Field(strict=True, ge=1e-4, le=1e6)] | None = None
     """The first bending frequency of the link alone, Hz."""
     ends: Literal["clamped-free", "pinned-pinned", "pinned-free", "free-free"] = "clamped-free"
     """The supports for which `frequency` holds."""

@@ -20,7 +20,8 @@ def _three(value: Any) -> Any:
     return [value] * 3 if isinstance(value, int | float) else value
 
 
-PerAxis = Annotated[tuple[NonNegative, NonNegative, NonNegative], BeforeValidator(_three)]
+_Three = tuple[NonNegative, NonNegative, NonNegative]
+PerAxis = Annotated[_Three, BeforeValidator(_three, json_schema_input_type=NonNegative | _Three)]
 """One number for x, y and z, or one for each."""
 
 

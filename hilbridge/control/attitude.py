@@ -45,6 +45,7 @@ class AttitudeController:
         self._turn = rotvec_from_quat(quat_mul(quat_inverse(self._start), self._goal))
         acceleration = 0.5 * limit / stack.largest_moment
         self._duration = action.time or shortest_time(norm(self._turn), SLEW_RATE, acceleration)
+        self._duration = max(self._duration, self._period)
         self._elapsed = 0.0
         self.tune()
 

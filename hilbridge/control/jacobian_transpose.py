@@ -34,7 +34,7 @@ class JacobianTranspose:
         distance = dist(tip[0], goal.in_base()[0])
         speed = 0.25 * min(chain.max_speeds) * chain.reach
         hardest = 0.25 * effort * chain.reach / float(inertia.max())
-        self.duration = action.time or shortest_time(distance, speed, hardest)
+        self.duration = max(action.time or shortest_time(distance, speed, hardest), period)
         self._elapsed = 0.0
         if action.damping:
             self.damping = chain.each(action.damping, "damping")

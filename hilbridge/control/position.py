@@ -39,6 +39,7 @@ class PositionController:
         self._path = sub(self._goal, self._start)
         acceleration = 0.5 * limit / stack.mass
         self._duration = action.time or shortest_time(norm(self._path), CRUISE, acceleration)
+        self._duration = max(self._duration, self._period)
         self._elapsed = 0.0
         self.tune()
 

@@ -33,14 +33,15 @@ def shortest_time(distance: float, max_speed: float, max_acceleration: float) ->
 def quintic(start: Sequence[float], goal: float, duration: float) -> tuple[float, ...]:
     """Return the polynomial in time from a position, speed and acceleration to rest at a goal."""
     position, speed, acceleration = start
-    distance, v, a = goal - position, speed * duration, acceleration * duration**2
+    rate = 1.0 / duration
+    d, v = (goal - position) * rate * rate, speed * rate
     return (
         position,
         speed,
         0.5 * acceleration,
-        (10.0 * distance - 6.0 * v - 1.5 * a) / duration**3,
-        (-15.0 * distance + 8.0 * v + 1.5 * a) / duration**4,
-        (6.0 * distance - 3.0 * v - 0.5 * a) / duration**5,
+        (10.0 * d - 6.0 * v - 1.5 * acceleration) * rate,
+        (-15.0 * d + 8.0 * v + 1.5 * acceleration) * rate**2,
+        (6.0 * d - 3.0 * v - 0.5 * acceleration) * rate**3,
     )
 
 
