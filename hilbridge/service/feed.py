@@ -140,7 +140,7 @@ class Feed(Listener):
 
 
 def _text(kind: str, content: object) -> str:
-    return json_bytes({"kind": kind, "content": content}).decode()
+    return json_bytes({"kind": kind, "content": content, "sent": monotonic()}).decode()
 
 
 def _doubles(rows: Rows) -> bytes:

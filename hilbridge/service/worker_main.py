@@ -47,7 +47,7 @@ def check(source: Plain | None, job: Plain | None, start: Any) -> Plain:
     except SafetyError as error:
         return {"ok": False, "text": str(error)}
     found = {e.kind: e.data for e in admission.events if e.kind in ("stability", "preflight")}
-    lines = [event.text for event in admission.events]
+    lines = [event.text for event in admission.events if event.kind != "stability"]
     if admission.job.plan and admission.job.plan.controller and not admission.moves_steel:
         lines.append("Only the move to start was rehearsed: the rest depends on the controller.")
     return {"ok": True, "text": "\n".join(lines), **found}

@@ -1,7 +1,7 @@
 // Connects the feed to the panels. The 3D views load last and by themselves, so that a computer
 // without WebGL still has every button and figure.
 
-import { hideBanner, listPlans, showBanner, showControls, wireControls } from "./controls.js";
+import { listPlans, showControls, showStanding, wireControls } from "./controls.js";
 import { $, TONES, clock, el, fill, setText } from "./dom.js";
 import { showHealth } from "./health.js";
 import { command, follow } from "./link.js";
@@ -11,13 +11,15 @@ import { Rows } from "./rows.js";
 
 const STATE_TONES = {
   "moving to start": "active", engaged: "active", running: "good",
-  holding: "warn", stopping: "warn", fault: "bad", offline: "bad", "no data": "bad",
+  holding: "warn", stopping: "warn", fault: "bad", offline: "bad", delayed: "bad", "no data": "bad",
 };
 const LONGEST_SILENCE = 2;
-const PLOT_INTERVAL_MS = 80;
+const REFRESH_MS = 80;
 
 /** All that is known. The views read it on each frame. */
 const model = { lab: null, plan: null, rows: new Rows(null), status: null, steps: [] };
+/** What the panels were last drawn from. */
+const shown = {};
 
 wireControls();
 const plots = new Plots();
@@ -28,7 +30,7 @@ const drawSteps = () => showSteps(model.steps, model.plan?.lengths ?? [], drawSt
 function showState(state) {
   setText($("state"), state);
   $("state").className = STATE_TONES[state] ?? "";
-  document.title = `${state} · hilbridge`;
+  setText(document.querySelector("title"), `${state} · hilbridge`);
 }
 
 function activity(status) {
@@ -42,68 +44,72 @@ function activity(status) {
   return status.phase === "loaded" ? "Loaded, ready to start" : "Choose a plan, and load it";
 }
 
-function showStatus(status) {
-  const before = model.status;
-  model.status = status;
-  const silent = status.silence > LONGEST_SILENCE;
-  document.body.classList.toggle("stale", silent);
-  document.body.classList.toggle("single", !status.serving);
-  showState(silent ? "no data" : status.state);
+/** Returns the banner that the situation calls for: tone, heading, text and link. */
+function standingBanner(status, condition) {
+  if (condition === "offline") return ["bad", "Offline", "The service does not answer, so these figures are old. A plan may still be running. Reconnecting …"];
+  const result = status.phase === "ended" && status.result?.session === status.session && status.result;
+  const url = result?.protocol && condition !== "closed" ? protocolUrl(result.session) : null;
+  if (status.state === "fault") return ["bad", "Fault", status.problem || status.cause, url];
+  return result ? [TONES[result.verdict], result.verdict, result.cause || "Every check has passed.", url] : null;
+}
+
+function showHeader(status) {
   setText($("facility"), status.facility ?? "No robots");
   setText($("title"), status.plan?.title ?? "No plan");
   setText($("activity"), activity(status));
   setText($("clock"), clock(status.t));
-  const kind = !status.facility || status.plan?.robots === false ? ["quiet", "SIMULATION"] : status.emulated ? ["quiet", "EMULATED"] : ["warn", "REAL ROBOTS"];
+  const simulated = !status.facility || status.plan?.robots === false;
+  const kind = simulated ? ["quiet", "SIMULATION"] : status.emulated ? ["quiet", "EMULATED"] : ["warn", "REAL ROBOTS"];
   fill($("badges"), [el("span", ...kind), ...(status.virtual ? [el("span", "quiet", "VIRTUAL TIME")] : [])]);
-  const fault = (of) => (of?.state === "fault" ? of.problem || of.cause : "");
-  if (fault(status) && fault(status) !== fault(before)) showBanner("bad", "Fault", fault(status));
-  if (!fault(status)) hideBanner("Fault");
-  if (status.serving && !before) listPlans();
-  if (!before || (status.session && status.session !== before.session)) refreshSessions();
-  showControls(status);
-  showHealth(status, model.lab, model.rows);
 }
 
-follow({
+const feedCondition = follow({
   hello({ lab, events }) {
     model.lab = lab;
-    model.status = null;
     $("events").replaceChildren();
     addEvents(events);
+    shown.sessions = null;
   },
   plan(plan) {
     Object.assign(model, { plan, rows: new Rows(plan), steps: [] });
     plots.show(plan, model.rows);
-    hideBanner();
   },
-  status(status) {
-    hideBanner("Offline");
-    showStatus(status);
-  },
-  steps(steps) {
-    model.steps = steps;
-    plots.stepStarts = steps.map((step) => step.start).filter(Boolean);
-    drawSteps();
-  },
+  status: (status) => (model.status = status),
+  steps: (steps) => (model.steps = steps),
   events: addEvents,
   rows: (doubles) => model.rows.add(doubles),
-  verdict({ session, verdict, cause, protocol }) {
-    const fault = model.status?.state === "fault";
-    const text = (fault && model.status.problem) || cause || "Every check has passed.";
-    showBanner(fault ? "bad" : TONES[verdict], verdict, text, protocol ? protocolUrl(session) : null);
-    refreshSessions();
-  },
-  lost() {
-    if (document.body.classList.contains("stale") && $("state").textContent !== "no data") return;
-    document.body.classList.add("stale");
-    showControls(null);
-    if (model.status?.phase === "ended" && !model.status.serving) return showState("closed");
-    showState("offline");
-    showBanner("bad", "Offline", "The service does not answer, so these figures are old. A plan may still be running. Reconnecting …");
-  },
 });
 
-setInterval(() => document.hidden || plots.update(), PLOT_INTERVAL_MS);
+/** Messages only change the model, so a slow computer skips pictures and does not fall behind. */
+function refresh() {
+  const { status } = model;
+  if (!status) return;
+  let condition = feedCondition();
+  if (condition === "offline" && status.phase === "ended" && !status.serving) condition = "closed";
+  if (condition === "live" && status.silence > LONGEST_SILENCE) condition = "no data";
+  const changed = (key, value) => shown[key] !== value && ((shown[key] = value), true);
+  document.body.classList.toggle("stale", condition !== "live");
+  document.body.classList.toggle("single", !status.serving);
+  showState(condition === "live" ? status.state : condition);
+  showControls(["offline", "closed"].includes(condition) ? null : status);
+  const banner = standingBanner(status, condition);
+  if (changed("banner", JSON.stringify(banner))) showStanding(banner);
+  if (changed("sessions", `${status.session} ${status.result?.session}`)) {
+    refreshSessions();
+    if (status.serving) listPlans();
+  }
+  if (changed("steps", model.steps)) {
+    plots.stepStarts = model.steps.map((step) => step.start).filter(Boolean);
+    drawSteps();
+  }
+  if (changed("status", status)) {
+    showHeader(status);
+    showHealth(status, model.lab, model.rows);
+  }
+  if (!document.hidden) plots.update();
+}
+
+setInterval(refresh, REFRESH_MS);
 
 import("./views.js")
   .then(({ startViews }) => startViews(model))

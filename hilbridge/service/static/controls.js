@@ -9,19 +9,28 @@ const CONFIRM_MS = 4000;
 const DOUBLE_CLICK_MS = 400;
 let status = null;
 let source;
+let standing = false;
 
-export function showBanner(tone, heading, text, url = null) {
+function showBanner(tone, heading, text, url = null) {
   const [head, body, link] = $("banner").children;
-  Object.assign($("banner"), { className: tone, hidden: false });
+  standing = false;
+  Object.assign($("banner"), { className: /\S {3}/.test(text) ? `${tone} tabular` : tone, hidden: false });
   setText(head, heading);
   setText(body, text);
-  body.className = /\S {3}/.test(text) ? "tabular" : "";
+  body.scrollTop = body.scrollHeight; // A report ends with its verdict.
   link.hidden = !url;
   if (url) link.href = url;
 }
 
-export function hideBanner(heading) {
-  if (!heading || $("banner").firstElementChild.textContent === heading) $("banner").hidden = true;
+function hideBanner() {
+  $("banner").hidden = true;
+}
+
+/** Shows a fault, a verdict or a lost link. With null it takes those away, but no other banner. */
+export function showStanding(banner) {
+  if (banner) showBanner(...banner);
+  else if (standing) hideBanner();
+  standing = Boolean(banner);
 }
 
 async function give(name, fields) {
@@ -52,8 +61,9 @@ function confirmed(button) {
 
 async function press(name) {
   if (MOVING.includes(name) && !status.emulated && !confirmed($(name))) return;
-  hideBanner();
+  if (!standing) hideBanner();
   const plan = $("plans").value;
+  if (name === "load") showStanding(null);
   if (name === "check") showBanner("active", "Checking", `Rehearsing ${plan} in virtual time. Nothing moves.`);
   const result = await give(name, name === "load" || name === "check" ? { plan } : {});
   if (result && name === "check") showBanner(result.ok ? "good" : "warn", result.ok ? "Fits" : "Does not fit", result.text);

@@ -2,7 +2,7 @@
 
 import { remembered } from "./dom.js";
 
-const SILENCE_MS = 2000;
+const OLD_MS = 2000;
 
 export const client =
   remembered("sessionStorage", "client") ??
@@ -25,29 +25,31 @@ export async function command(name, fields = {}) {
   return reply.result;
 }
 
-/** Calls `handlers[kind](content)` for each message, `rows` for doubles and `lost` in silence. */
+/**
+ * Calls `handlers[kind](content)` for each message, and `handlers.rows` for doubles. Returns a
+ * function that says whether the feed is "live", "delayed" or "offline".
+ */
 export function follow(handlers) {
-  let heard = performance.now();
-  let socket;
+  let [heard, fastest, delay, closed] = [performance.now(), Infinity, 0, false];
   function connect() {
-    socket = new WebSocket(new URL("api/live", location.href).href.replace(/^http/, "ws"));
+    const socket = new WebSocket(new URL("api/live", location.href).href.replace(/^http/, "ws"));
     socket.binaryType = "arraybuffer";
+    socket.onopen = () => (fastest = Infinity);
     socket.onmessage = ({ data }) => {
-      heard = performance.now();
+      [heard, closed] = [performance.now(), false];
       if (typeof data !== "string") return handlers.rows(new Float64Array(data));
-      const { kind, content } = JSON.parse(data);
+      const { kind, content, sent } = JSON.parse(data);
+      // Against the quickest message so far, which is slowly forgotten as the two clocks drift.
+      const transit = heard - 1000 * sent;
+      fastest = Math.min(fastest + 0.2, transit);
+      delay = transit - fastest;
       handlers[kind]?.(content);
     };
     socket.onclose = () => {
-      handlers.lost();
+      closed = true;
       setTimeout(connect, 1000);
     };
   }
-  let checked = heard;
-  setInterval(() => {
-    // Against the check before: a page that was itself held up has messages waiting.
-    if (checked - heard > SILENCE_MS) handlers.lost();
-    checked = performance.now();
-  }, 250);
   connect();
+  return () => (closed ? "offline" : performance.now() - heard + delay > OLD_MS ? "delayed" : "live");
 }

@@ -61,12 +61,12 @@ class Plot {
     const width = (_, labels) => 12 + 6.1 * Math.max(4, ...(labels ?? []).map((label) => label.length));
     const options = {
       ...this.size(),
-      padding: [8, 12, 0, 0],
+      padding: [8, 18, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false }, sync: { key: "plots" } },
       scales: { x: { time: false, range: () => this.owner.range() }, y: { range: valueRange } },
       axes: [
-        { ...AXIS, size: 22, space: 56, values: (_, ticks) => ticks.map((tick) => `${tick} s`) },
+        { ...AXIS, size: 24, gap: 8, space: 56, values: (_, ticks) => ticks.map((tick) => `${tick} s`) },
         { ...AXIS, size: width, space: 26, values: tickLabels },
       ],
       series: [{}, ...(lines.length ? lines : [{}])],

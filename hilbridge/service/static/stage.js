@@ -87,7 +87,7 @@ export class Stage {
       const across = (Math.abs(offset.dot(right)) + radius) / this.camera.aspect;
       return offset.dot(back) + Math.max(across, Math.abs(offset.dot(up)) + radius) / slope;
     });
-    const distance = 1.07 * zoom * Math.max(...needed);
+    const distance = 1.1 * zoom * Math.max(...needed);
     const share = this.distance ? 1 - Math.exp(-5 * seconds) : 1;
     this.dirty = centre.distanceTo(this.centre) + Math.abs(distance - this.distance) > 2e-3 * distance;
     this.centre.lerp(centre, share);
