@@ -75,7 +75,7 @@ class TrueRobot(Model):
     """RSI: begin with a nearly empty `Rob`, as a KR C2 does."""
     queue_length: int = Field(default=1, strict=True, ge=1, le=1000)
     """EGM: messages that can wait, one being taken per cycle. With 1, only the newest counts."""
-    rate_hz: float = Field(default=250.0, strict=True, ge=10, le=1000)
+    rate_hz: float = Field(default=250.0, strict=True, ge=100, le=1000)
     """Open protocol: messages per second."""
     registers_in_use: tuple[str, ...] = ()
     """RTDE: inputs that a fieldbus owns, such as `input_double_register_24`."""

@@ -16,6 +16,7 @@ from tests.support.conformance import (
     contact,
     free_motion,
     plan_on,
+    read_once,
     steps_taken,
     timing_error,
     watch_commands,
@@ -93,7 +94,7 @@ def test_sockets_give_the_states_of_virtual_time(rig, tmp_path):
     plan = plan_on(rig, free_motion(1.0), overrides=FREE_PORTS[rig])
     result = run(plan, tmp_path / "session")
     assert result.verdict == "pass", result.cause
-    session, trace = open_session(result.folder), simulate(plan)
+    session, trace = read_once(open_session(result.folder)), simulate(plan)
     assert_within_limits(session.all_cycles, plan)
     for craft in CRAFTS:
         assert np.array_equal(session[f"{craft}.quaternion"], trace[f"{craft}.quaternion"])

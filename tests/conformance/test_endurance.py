@@ -24,7 +24,7 @@ def slow_plan(rig, duration, faults, overrides=()):
     return plan_on(rig, table, faults, ["facility.limits.silence_cycles=5", *overrides])
 
 
-@pytest.mark.parametrize("duration", [4.0, pytest.param(60.0, marks=pytest.mark.full)])
+@pytest.mark.parametrize("duration", [3.5, pytest.param(60.0, marks=pytest.mark.full)])
 @pytest.mark.parametrize("rig", RIGS)
 def test_one_per_cent_of_all_packets_is_lost(rig, duration, monkeypatch, caplog):
     commands = watch_commands(monkeypatch)

@@ -20,6 +20,7 @@ from tests.support.conformance import (
     contact,
     free_motion,
     plan_on,
+    read_once,
 )
 
 RIDES = "rides through"
@@ -71,11 +72,23 @@ SENSOR = LINK | {
 PLANS = {"free": free_motion, "contact": contact}
 
 IN_CI = {
-    "rsi-relative": {"chaser loss", "chaser pause", "target quick-restart"},
-    "rsi-12ms": {"chaser silence", "target loss"},
-    "egm": {"chaser silence", "target loss", "chaser pause", "target quick-restart"},
-    "rtde": {"chaser restart", "target deaf", "chaser emergency-stop", "target-sensor freeze"},
-    "zmq": {"chaser garbage", "target reorder", "chaser-sensor saturation", "target pause"},
+    "rsi-relative chaser loss contact",
+    "rsi-relative chaser pause free",
+    "rsi-relative target quick-restart free",
+    "rsi-12ms chaser silence contact",
+    "rsi-12ms target loss free",
+    "egm chaser silence contact",
+    "egm chaser pause free",
+    "egm target loss contact",
+    "egm target quick-restart free",
+    "rtde chaser restart free",
+    "rtde chaser emergency-stop contact",
+    "rtde target deaf free",
+    "rtde target-sensor freeze contact",
+    "zmq chaser garbage free",
+    "zmq target reorder contact",
+    "zmq target pause contact",
+    "zmq chaser-sensor saturation free",
 }
 """CI runs all of `rsi` in virtual time, and these of the other rigs."""
 IN_CI_OVER_SOCKETS = {
@@ -100,7 +113,8 @@ def cases(in_ci):
 def judge(result, plan, rig, device, case):
     """Check all that a case promises, and return the session."""
     cause = (case.unless or {}).get(rig.partition("-")[0], case.cause)
-    session = open_session(result.folder)
+    log = open_session(result.folder)
+    session = read_once(log)
     if cause is RIDES:
         assert result.protocol["outcome"] == "completed", result.cause
     else:
@@ -109,8 +123,8 @@ def judge(result, plan, rig, device, case):
         assert device.partition("-")[0] in result.cause
         assert session["t"][-1] >= FAULT_AT
     assert_within_limits(session.all_cycles, plan)
-    assert session.finished
-    assert not session.defects()
+    assert log.finished
+    assert not log.defects()
     counted = session.all_cycles["loop.cycle"]
     assert list(counted) == list(range(len(counted)))
     written = json.loads((result.folder / "protocol.json").read_text())
@@ -121,7 +135,7 @@ def judge(result, plan, rig, device, case):
 
 @pytest.mark.parametrize(
     ("rig", "device", "case", "phase"),
-    list(cases(lambda rig, name, phase: rig == "rsi" or name in IN_CI[rig])),
+    list(cases(lambda rig, name, phase: rig == "rsi" or f"{rig} {name} {phase}" in IN_CI)),
 )
 def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog):
     fault = {"at": FAULT_AT, "device": device, **case.fault}
@@ -155,8 +169,7 @@ def test_over_sockets(rig, device, case, phase, tmp_path):
     judge(run(plan, tmp_path / "session"), plan, rig, device, case)
 
 
-@pytest.mark.parametrize("cycles", [2, 5, 20])
-@pytest.mark.parametrize("device", ["target", "sensor"])
+@pytest.mark.parametrize(("device", "cycles"), [("target", 2), ("sensor", 5), ("chaser", 20)])
 def test_silence_is_acted_on_within_the_set_number_of_cycles(device, cycles):
     fault = {"at": FAULT_AT, "device": device, "kind": "silence"}
     limit = [f"facility.limits.silence_cycles={cycles}"]

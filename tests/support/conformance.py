@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hilbridge.config.loading import plan_from_table
+from hilbridge.launch import Trace
 from hilbridge.readings import CRAFTS
 from sim_robots import Board
 
@@ -57,7 +58,10 @@ def free_motion(duration, speed=0.04, rate_deg=3.0):
 
 
 def contact(duration):
-    """An impact from 0.05 to 0.71 s. Its restitution is 0.8653, as in the head-on plan."""
+    """An impact from 0.05 to 0.71 s, with the restitution of the head-on plan, 0.8653.
+
+    The probe slides along the plate, so that the target's robot has to move as well.
+    """
     checks = [{"signal": "contact.restitution", "stat": "final", "min": 0.8453, "max": 0.8853}]
     return {
         "title": "Contact",
@@ -66,7 +70,7 @@ def contact(duration):
                 "mass": 500,
                 "size": [2, 2, 2],
                 "position": [-3.502, 0, 0],
-                "velocity": [0.04, 0, 0],
+                "velocity": [0.04, 0.05, 0],
             },
             "target": {"mass": 400, "size": [2, 2, 2]},
             "contact": {
@@ -84,6 +88,12 @@ def plan_on(rig, table, faults=(), overrides=()):
     facility, settings = RIGS[rig]
     table = {**table, "facility": {"extends": facility, "emulator": {"faults": list(faults)}}}
     return plan_from_table(table, overrides=["facility.mapping.roll_deg=0", *settings, *overrides])
+
+
+def read_once(session):
+    """Return a whole session in memory."""
+    everything = session.all_cycles.read([signal.name for signal in session.signals])
+    return Trace(session.signals, everything, [])
 
 
 def rates(positions, period):
