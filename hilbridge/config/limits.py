@@ -8,7 +8,7 @@ from hilbridge.config.base import Model, NonNegative, Number, Placement, Positiv
 
 Size = tuple[Positive, Positive, Positive]
 Limit = Annotated[float, Field(strict=True, ge=1e-3, le=1e6)]
-"""A limit on motion, far enough from zero that a move or a stop ends."""
+"""A limit that can be divided by, and with which a move or a stop comes to an end."""
 
 
 class Shape(Placement):
@@ -56,17 +56,17 @@ class Limits(Model):
     """Kept between a carriage and the ends of its travel, m."""
     clearance: NonNegative = 0.05
     """Kept between the two mock-ups' collision shapes, m."""
-    force: Positive = 500.0
+    force: Limit = 500.0
     """Of the contact, N."""
-    torque: Positive = 300.0
+    torque: Limit = 300.0
     """Of the contact, Nm."""
     overload_ms: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0
     """For how long `force` or `torque` may be exceeded, so that a mere jolt does not stop a run."""
     touch_force: Positive = 2.0
     """Above this load the mock-ups count as touching, for a stop and for a retreat, N."""
-    tracking_mm: Positive = 2.0
+    tracking_mm: Limit = 2.0
     """Between a robot, or its rail, and the path that it was sent."""
-    tracking_deg: Positive = 0.5
+    tracking_deg: Limit = 0.5
     """The same for the orientation."""
     tracking_slack_ms: Annotated[float, Field(strict=True, ge=0, le=1000)] = 24.0
     """How much later than `calibration.delay_ms` a robot may be on its path."""
@@ -81,7 +81,7 @@ class Moves(Model):
 
     pace: Annotated[float, Field(strict=True, ge=0.01, le=0.9)] = 0.5
     """The share of the speed limits that the move to start uses."""
-    retreat_distance: Positive = 0.02
+    retreat_distance: Annotated[float, Field(strict=True, ge=1e-4, le=1)] = 0.02
     """How far a retreat parts the mock-ups, m."""
     retreat_speed: Limit = 0.02
     """The retreat's highest speed, m/s."""

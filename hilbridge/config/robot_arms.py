@@ -1,54 +1,65 @@
 """Geometry and joint limits of six-axis robots, with a small catalogue of models."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from hilbridge.config.base import Model, Number, Positive, Six
+from hilbridge.config.base import Model, Number, Six
 from hilbridge.errors import suggest
 
 Range = tuple[Number, Number]
 Sign = Literal[-1, 1]
+Speed = Annotated[float, Field(strict=True, ge=1, le=10_000)]
+
+
+def _in_metres(length: float) -> float:
+    if abs(length) > 10.0:
+        raise ValueError("is more than 10 m: write metres, not millimetres")
+    return length
+
+
+Offset = Annotated[Number, AfterValidator(_in_metres)]
+Length = Annotated[float, Field(strict=True, ge=0.001), AfterValidator(_in_metres)]
 
 
 class Opw(Model):
     """An arm with an ortho-parallel base and a spherical wrist, drawn standing straight up."""
 
-    a1: Number
+    a1: Offset
     """From axis 1 forward to axis 2, m."""
-    a2: Number
+    a2: Offset
     """From axis 3 forward to the forearm's axis, m; negative for most robots."""
-    b: Number = 0.0
+    b: Offset = 0.0
     """From axis 1 sideways to the plane of the arm, m."""
-    c1: Number
+    c1: Offset
     """From the base up to axis 2, m."""
-    c2: Positive
+    c2: Length
     """From axis 2 to axis 3, m."""
-    c3: Positive
+    c3: Length
     """From axis 3 along the forearm to the wrist's centre, m."""
-    c4: Number
+    c4: Offset
     """From the wrist's centre to the flange, m."""
 
 
 class Ur(Model):
     """An arm with three parallel axes and an offset wrist, by Universal Robots' DH parameters."""
 
-    d1: Number
+    d1: Offset
     """From the base up to axis 2, m."""
-    a2: Number
+    a2: Offset
     """From axis 2 to axis 3, m; negative."""
-    a3: Number
+    a3: Offset
     """From axis 3 to axis 4, m; negative."""
-    d4: Positive
+    d4: Length
     """From axis 1 sideways to axis 5, m."""
-    d5: Positive
+    d5: Length
     """From axis 4 to axis 6, m."""
-    d6: Positive
+    d6: Length
     """From axis 5 to the flange, m."""
 
     @model_validator(mode="after")
     def _has_negative_links(self) -> Self:
-        if not (self.a2 < 0.0 and self.a3 < 0.0):
+        if not (self.a2 <= -0.001 and self.a3 <= -0.001):
             raise ValueError("'a2' and 'a3' are negative, as in Universal Robots' own table")
         return self
 
@@ -112,7 +123,7 @@ class RobotArm(Model):
     """See `signs`."""
     limits_deg: tuple[Range, Range, Range, Range, Range, Range]
     """Lowest and highest angle of each joint, as the controller counts them."""
-    speeds_deg: tuple[Positive, Positive, Positive, Positive, Positive, Positive]
+    speeds_deg: tuple[Speed, Speed, Speed, Speed, Speed, Speed]
     """Highest speed of each joint, degrees per second."""
 
     @model_validator(mode="before")

@@ -23,7 +23,7 @@ _SLACK = 1e-6
 
 _PARTS = (("mock-up", "m", 1.0), ("mock-up's rotation", "deg", degrees(1.0)), ("rail", "m", 1.0))
 _KEYS = ("limits.{}", "limits.angular_{}_deg", "robots.{craft}.rail.{}")
-_SHORTEN = "Shorten the motion, lower facility.length_scale"
+_SHORTEN = "Shorten the motion, or lower facility.length_scale"
 _TURN_LESS = "Turn the spacecraft less, or change facility.mapping.roll_deg or the robot's mount"
 
 
@@ -109,7 +109,7 @@ class Envelope:
         if angles is None:
             where = ", ".join(f"{value:.2f}" for value in pose[0])
             problem = f"The {self.craft}'s robot cannot reach [{where}] m in the lab"
-            cure = f"{_SHORTEN}, or start the spacecraft closer together"
+            cure = "Keep the range nearer to that of the robots' homes, or change length_scale"
             raise Violation("reach", problem, cure, self.craft)
         return angles
 
@@ -197,7 +197,7 @@ class Envelope:
                 f"it has to stay {degrees(self._joint_margin):g} deg inside its limits of "
                 f"{degrees(low):.1f} to {degrees(high):.1f} deg"
             )
-            cure = _TURN_LESS if index >= 3 else f"{_SHORTEN}, or lower facility.mapping.lateral"
+            cure = _TURN_LESS if index >= 3 else f"{_SHORTEN} or facility.mapping.lateral"
             return Violation("joint-limit", problem, cure, craft, index + 1)
         if index < 9:
             joint = 2 * (index - 6) + 1
@@ -212,7 +212,7 @@ class Envelope:
                 f"The {craft}'s rail would reach {value:.2f} m; it has to stay "
                 f"{self._rail_margin:g} m inside its travel of {low:g} to {high:g} m"
             )
-            cure = "Keep the spacecraft closer together, or lower facility.length_scale"
+            cure = "Keep the range within what the rail spans, or lower facility.length_scale"
             return Violation("rail", problem, cure, craft)
         problem = (
             f"The {craft}'s mock-up would reach {'xyz'[index - 10]} = {value:.3f} m; its "

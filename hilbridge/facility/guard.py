@@ -42,6 +42,7 @@ class Guard:
         fault: The first cause since `arm`, with its cure.
         violation: The same with its details, if it is one of the guard's own.
         at_rest: Whether the robots stand, and the guard has finished any stop.
+        ramp: Time in which the jerk limits allow the full acceleration to build up, s.
         under_way: Whether any setpoint has passed yet.
     """
 
@@ -55,7 +56,7 @@ class Guard:
         self.envelopes = [Envelope(c, robot, facility.limits, period) for c, robot, _ in robots]
         self._tracking = [Tracking(c, robot, facility, period, s) for c, robot, s in robots]
         self.bounds = [envelope.bounds for envelope in self.envelopes]
-        self._ramp = max(envelope.ramp for envelope in self.envelopes)
+        self.ramp = max(envelope.ramp for envelope in self.envelopes)
         self._accelerations = self.bounds[0].acceleration + self.bounds[1].acceleration
         self._least_gap = self._wanted_gap = facility.limits.clearance
         self._gap = self._gap_between(self.command)
@@ -150,8 +151,8 @@ class Guard:
         target.check_rates(second.accelerations, "acceleration")
         effort = max(map(truediv, first.accelerations + second.accelerations, self._accelerations))
         braking = max(map(truediv, first.speeds + second.speeds, self._accelerations))
-        fade = effort * self._ramp
-        horizon = self.period + 1.25 * fade + 0.5 * (braking + self._ramp)
+        fade = effort * self.ramp
+        horizon = self.period + 1.25 * fade + 0.5 * (braking + self.ramp)
         postures = chaser.check(first, fade, horizon), target.check(second, fade, horizon)
         self._gap = self._check_gap(first, second, fade, horizon)
         chaser.motion, target.motion = first, second
@@ -176,9 +177,7 @@ class Guard:
                 f"The mock-ups would collide: their clearance would shrink to {left:.3f} m, and "
                 f"the limit is {self._wanted_gap:g} m"
             )
-            cure = (
-                "End the approach earlier, or correct the spacecraft's size or the robots' shapes"
-            )
+            cure = "End the approach earlier, or correct the spacecraft's size or the shapes"
             raise Violation("clearance", problem, cure)
         if left >= self._wanted_gap:
             self._least_gap = self._wanted_gap
@@ -220,9 +219,8 @@ class Guard:
             if self._tracking[index].is_stuck():
                 goal[index] = Setpoint(reading.mockup_in_lab, reading.rail)
         if goal != list(end):
-            yield from glide(
-                end, (goal[0], goal[1]), self.bounds, self.period, 2 * cycles * self.period
-            )
+            unhurried = 2.0 * cycles * self.period
+            yield from glide(end, (goal[0], goal[1]), self.bounds, self.period, unhurried)
 
     def _sent(self, command: Setpoints) -> Setpoints:
         self._tracking[0].record(command[0])

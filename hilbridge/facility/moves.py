@@ -200,7 +200,7 @@ def _travel(guard: Guard, start: _Station, end: _Station, survey: _Survey) -> It
         guard.period,
     )
     ramp = max(1.4 * min(survey.length, 2.0) ** 0.25, 6.0 * survey.acceleration_share / cruise)
-    ramp = max(ramp, 4.0 * guard.period)
+    ramp = max(ramp, 3.0 * guard.ramp, 4.0 * guard.period)
     cruise = max(cruise, ramp)
     cycles = ceil((cruise + ramp) / guard.period)
     for cycle in range(1, cycles + 1):

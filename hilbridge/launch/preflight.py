@@ -46,7 +46,7 @@ def preflight(
         InputError: The plan names something that does not exist.
     """
     facility = plan.facility
-    report = Report(plan.title, facility and facility.name, plan.period)
+    report = Report(plan.title, facility.name if facility else None, plan.period)
     _judge_stability(plan, report)
     if not report.ok:
         return report
@@ -92,7 +92,10 @@ def _rehearse(
         bench.command("start")
         while bench.in_session:
             for item in bench.poll():
-                observer.add_event(item) if isinstance(item, Event) else observer.add_rows(item)
+                if isinstance(item, Event):
+                    observer.add_event(item)
+                else:
+                    observer.add_rows(item)
             if not report.ok and bench.in_session:
                 bench.command("stop")
             progress(observer.place)
@@ -111,7 +114,7 @@ class _Observer:
         timer: Callable[[], float],
     ) -> None:
         self._plan, self._report, self._cycle, self._timer = plan, report, cycle, timer
-        self._margins = plan.facility and Margins(plan.facility, signals, plan.period)
+        self._margins = Margins(plan.facility, signals, plan.period) if plan.facility else None
         self._judge = Judge([step.model_dump(mode="json") for step in plan.step], signals)
         self._step = 0
         self._details: Event | None = None

@@ -120,4 +120,5 @@ class Margins:
 
 
 def _sizes(vectors: Rows) -> Rows:
-    return np.sqrt(np.square(vectors).sum(axis=1))
+    sizes: Rows = np.linalg.norm(vectors, axis=1)
+    return sizes

@@ -25,7 +25,7 @@ def reckless(cell, generator):
     while True:
         wishes = [_wish(bounds, robot, generator) for bounds, robot in _robots(cell)]
         effort = generator.choice([0.1, 0.5, 0.999])
-        for _ in range(generator.choice([3, 40, 400])):
+        for _ in range(round(generator.choice([0.012, 0.16, 1.6]) / cell.period)):
             for speed, wish, bounds in zip(speeds, wishes, cell.guard.bounds, strict=True):
                 for part, limit in zip(
                     (range(3), range(3, 6), [6]), bounds.acceleration, strict=True
@@ -50,19 +50,21 @@ def _wish(bounds, robot, generator):
     return [*wish, travel]
 
 
-def run_recklessly(name, seed):
-    cell = Cell(LABS[name](), cubes())
+def run_recklessly(name, seed, period):
+    cell = Cell(LABS[name](), cubes(), delay=1, period=period)
     stream = reckless(cell, random.Random(seed))
-    cell.play(next(stream) for _ in range(2000))
+    cell.play(next(stream) for _ in range(round(8 / period)))
     stopped_at = cell.tripped_at or len(cell.commands)
     cell.settle().audit(jerk_from=stopped_at)
     assert cell["guard.clearance"].min() > 0
+    assert "halted" not in (cell.guard.fault or "")
     return cell.guard.violation
 
 
 @pytest.mark.parametrize("name", LABS)
 def test_reckless_motion_ends_in_a_stop_within_every_limit(name):
-    kinds = {violation.kind for seed in range(10) if (violation := run_recklessly(name, seed))}
+    violations = [run_recklessly(name, seed, 0.004 if seed < 3 else 0.012) for seed in range(14)]
+    kinds = {violation.kind for violation in violations if violation}
     assert len(kinds) >= 2
 
 
@@ -70,8 +72,8 @@ def test_reckless_motion_ends_in_a_stop_within_every_limit(name):
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize("name", LABS)
 def test_reckless_motion_at_length(name):
-    for seed in range(10, 400):
-        run_recklessly(name, seed)
+    for seed in range(14, 250):
+        run_recklessly(name, seed, 0.001 if seed % 10 == 0 else 0.004 if seed % 2 else 0.012)
 
 
 NUMBERS = st.floats() | st.sampled_from([0.0, 1e-9, 1e-5, -1e-5, 1e-3, 0.02, 1e308])

@@ -47,6 +47,14 @@ def test_every_shipped_lab_holds_the_range_that_it_states(name, position):
     cell.audit(jerk_from=3)
 
 
+def test_a_gentle_lab_moves_to_start_within_its_jerk_limits():
+    gentle = lab("limits.jerk=2", "limits.angular_jerk_deg=200", name="lab-template")
+    cell = Cell(gentle, cubes(), delay=1, period=0.012)
+    cell.start(pose((-2.8, 0.1, 0), (20, 5, -10)))
+    assert cell.guard.fault is None
+    cell.audit(jerk_from=3)
+
+
 def test_mockups_draw_apart_before_they_turn():
     cell = Cell(scenario=cubes(3.0), delay=1, period=0.012)
     cell.start(pose((0, -3.3, 0)))

@@ -115,7 +115,9 @@ def test_silence_is_acted_on_within_the_configured_cycles(device, cycles):
         ("robots.chaser.rail.home=26", "within 'travel'"),
         ("robots.chaser.rail.travel=[25, 0]", "lowest, highest"),
         ("robots.chaser.workspace.min=[1, 2, 0]", "below"),
+        ("robots.chaser.arm.opw.c2=1250", "millimetres"),
         ("limits.jerk=0", "jerk"),
+        ("limits.tracking_deg=1e-300", "tracking_deg"),
     ],
 )
 def test_a_facility_that_cannot_work_is_refused(assignment, words):
