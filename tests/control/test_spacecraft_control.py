@@ -190,3 +190,12 @@ def test_outside_commands_are_limited_held_and_checked():
 def test_an_action_that_does_not_fit_is_refused_by_its_key(kind, keys, message):
     with pytest.raises(InputError, match=message):
         Bench().do(kind, **keys)
+
+
+@pytest.mark.parametrize("time", [1e-300, 1e15])
+def test_absurd_times_and_limits_stay_within_the_actuators(time):
+    bench = Bench(arm=[trr(max_speed_deg=1e-300)]).do("move-joints", joints_deg=[9, 9, 9])
+    bench.do("attitude-hold", rpy_deg=[0, 0, 9], time=time)
+    rows = bench.do("position-hold", position=[0, 0, 0], time=time).run(0.1)
+    assert np.isfinite(rows.values).all()
+    assert np.abs(rows["chaser.control.force"]).max() <= 145.0001

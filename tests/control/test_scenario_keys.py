@@ -1,0 +1,47 @@
+"""Keys that contradict each other are refused, with the cure."""
+
+import pytest
+from pydantic import ValidationError
+
+from tests.support.flight import TRR, Bench, attached, trr
+
+FOLLOW = {"altitude_km": 400, "follow": "chaser"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"chaser": {"size": None}}, "give 'mass' with 'size' or 'inertia'"),
+        ({"chaser": {"urdf": attached(TRR), "mass": 5}}, "'urdf' gives the mass"),
+        ({"chaser": {"attitude_gains": {"kp": 5}}}, "'kp' and 'kd'"),
+        (
+            {"chaser": {"velocity": [1, 0, 0]}, "move_as_one": True},
+            "remove the chaser's 'velocity'",
+        ),
+        ({"orbit": FOLLOW}, "the chaser is the origin"),
+        ({"arm": [trr(), trr()]}, "the name 'arm' is taken"),
+        ({"arm": [trr(name="target")]}, "the name 'target' is taken"),
+        ({"arm": [trr(dh=[{"mass": 1}])]}, "either 'urdf' or 'dh'"),
+        ({"arm": [trr(flexible_link=[{"link": 2}])]}, "either 'bending_stiffness'"),
+        ({"fixture": [{"name": "a", "stops_deg": [-5, 5]}]}, "only a grip"),
+        ({"fixture": [{"name": "a", "grip": "hinge", "stops_deg": [2, 5]}]}, "either side of 0"),
+    ],
+)
+def test_a_scenario(keys, message):
+    with pytest.raises(ValidationError, match=message):
+        Bench(**keys)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "message"),
+    [
+        ("move-tip", {}, "either 'point' or 'fixture'"),
+        ("move-tip", {"point": [1, 0, 0], "stiffness": 9}, "jacobian-transpose"),
+        ("thrust", {"profile": [[2, 1], [1, 1]]}, "the times have to rise"),
+        ("thrust", {"repeat": True}, "'repeat' needs a 'profile'"),
+        ("burn", {"profile": [[0, 1], [1, 2]]}, "between 0 and 1"),
+    ],
+)
+def test_an_action(kind, keys, message):
+    with pytest.raises(ValidationError, match=message):
+        Bench().do(kind, **keys)
