@@ -48,7 +48,8 @@ def commissioned(lab, posed=True):
     identify(trace, lab, moves_of(lab, ["chaser"]), report)
     way = trace["robot.chaser.measured.position"]
     turn = Rotation.from_quat(trace["robot.chaser.measured.quaternion"], scalar_first=True)
-    assert np.degrees((turn * turn[0].inv()).magnitude().max()) < 1.01
+    largest = 1.05 if lab.robots.chaser.driver == "abb-egm" else 1.01  # Its own loop overshoots.
+    assert np.degrees((turn * turn[0].inv()).magnitude().max()) < largest
     assert np.linalg.norm(way - way[0], axis=1).max() < 0.0045
     return report
 

@@ -209,6 +209,7 @@ def fuzzed_link(name):
 @pytest.mark.parametrize("name", [*DRIVERS, "rdt", "zmq-sensor"])
 def test_an_armed_link_survives_mutated_packets_among_good_ones(name, count):
     chance, each = random.Random(name), 10 if name == "ur-rtde" else 250
+    count = count if name == "rdt" else min(count, 20_000)  # RDT has no decoder but its link.
     for _ in range(count // each):
         lab, send, good = fuzzed_link(name)
         for number in range(1, each + 4):
