@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from contextlib import suppress
 from math import ceil
 from time import monotonic
 
@@ -18,23 +19,37 @@ _MOST_ROWS = 50
 """Per tick. In real time that is every cycle; fast virtual time is thinned out."""
 _HISTORY_HZ, _HISTORY_ROWS = 50.0, 3000
 """The plan's last minute, for a page that is opened in the middle of a session."""
-_LONGEST_QUEUE = 250
-"""Messages, some eight seconds' worth. A page that is further behind is dropped, and comes back."""
+_MOST_UNSENT = 16_000_000
+"""Bytes, about half a minute's worth. A page that is further behind is dropped, and comes back."""
 
 
 class Viewer:
-    """One page. It has a queue of its own, so it can be slow by itself."""
+    """One page. It asks for each batch, so a slow one gets fewer batches and not older ones."""
 
     def __init__(self, request: web.Request, socket: web.WebSocketResponse) -> None:
         self._request, self._socket = request, socket
-        self._queue: asyncio.Queue[bytes | str] = asyncio.Queue(_LONGEST_QUEUE)
+        self._queue: list[bytearray | str] = []
+        self._newest: dict[str, str] = {}
+        self._unsent = 0
+        self._offered = asyncio.Event()
+        self.asked = asyncio.Event()
+        """Set when the page has taken in the last batch."""
 
-    def offer(self, message: bytes | str) -> None:
-        """Queue a message, or drop a page that does not read."""
-        if self._queue.full():
+    def offer(self, message: bytes | str, replaces: str = "") -> None:
+        """Queue rows or a message. Of those that `replaces` the same thing, the last is sent."""
+        self._offered.set()
+        if replaces and isinstance(message, str):
+            self._newest[replaces] = message
+        elif self._unsent > _MOST_UNSENT:
             self.drop()
         else:
-            self._queue.put_nowait(message)
+            self._unsent += len(message)
+            if isinstance(message, str):
+                self._queue.append(message)
+            elif self._queue and isinstance(self._queue[-1], bytearray):
+                self._queue[-1] += message
+            else:
+                self._queue.append(bytearray(message))
 
     def drop(self) -> None:
         """Cut the connection."""
@@ -42,16 +57,20 @@ class Viewer:
             self._request.transport.abort()
 
     async def send(self) -> None:
-        """Empty the queue, for as long as the page is there."""
-        try:
+        """Send batch after batch, for as long as the page is there."""
+        with suppress(ConnectionError, RuntimeError):
             while True:
-                message = await self._queue.get()
-                if isinstance(message, str):
-                    await self._socket.send_str(message)
-                else:
-                    await self._socket.send_bytes(message)
-        except (ConnectionError, RuntimeError):
-            return
+                await self._offered.wait()
+                batch = [*self._queue, *self._newest.values(), _text("over", monotonic())]
+                self._queue, self._newest, self._unsent = [], {}, 0
+                self._offered.clear()
+                self.asked.clear()
+                for message in batch:
+                    if isinstance(message, str):
+                        await self._socket.send_str(message)
+                    else:
+                        await self._socket.send_bytes(bytes(message))
+                await self.asked.wait()
 
 
 class Feed(Listener):
@@ -90,15 +109,15 @@ class Feed(Listener):
             self._unsent.append(rows)
 
     def on_message(self, kind: str, message: Plain) -> None:
-        """Pass on a plan or a verdict at once, and events with the next tick."""
+        """Pass on a plan and the status at once, and events with the next tick."""
         if kind == "event":
             self._events.append(message)
             return
         if kind == "plan":
             self._unsent.clear()
             self._history.clear()
-            self._steps, self._newest = "", b""
-        self._to_all(_text(kind, message))
+            self._steps, self._steps_due, self._newest = "", 0.0, b""
+            self._to_all(_text(kind, message))
         self.send_status()
 
     async def serve(self) -> None:
@@ -124,7 +143,7 @@ class Feed(Listener):
         """Send the status, and the steps if they have changed."""
         if not self.viewers:
             return
-        self._to_all(_text("status", self._live.status()))
+        self._to_all(_text("status", self._live.status()), "status")
         began = monotonic()
         if began >= self._steps_due:
             steps = _text("steps", self._live.steps())
@@ -132,15 +151,15 @@ class Feed(Listener):
             self._steps_due = began + 20.0 * (monotonic() - began)
             if steps != self._steps:
                 self._steps = steps
-                self._to_all(steps)
+                self._to_all(steps, "steps")
 
-    def _to_all(self, message: bytes | str) -> None:
+    def _to_all(self, message: bytes | str, replaces: str = "") -> None:
         for viewer in self.viewers:
-            viewer.offer(message)
+            viewer.offer(message, replaces)
 
 
 def _text(kind: str, content: object) -> str:
-    return json_bytes({"kind": kind, "content": content, "sent": monotonic()}).decode()
+    return json_bytes({"kind": kind, "content": content}).decode()
 
 
 def _doubles(rows: Rows) -> bytes:

@@ -83,15 +83,15 @@ def confined_plan(
     if name:
         table.setdefault("id", Path(name).stem[:200])
         table.setdefault("title", Path(name).stem[:200])
-    written = table.get("facility")
-    if isinstance(written, dict) and written.keys() == {"extends"}:
-        written = written["extends"]
-    remarks = _remarks(written, facility, origin)
+    named: object = table.get("facility")
+    if isinstance(named, dict) and named.keys() == {"extends"}:
+        named = named["extends"]
+    remarks = _remarks(named, facility, origin)
     table["facility"] = None
     documents.resolve(table)
     for assignment in overrides:
         documents.override(table, assignment, lab)
-    table["facility"] = None if written == "none" else facility
+    table["facility"] = None if named == "none" else facility
     plan = validate(Plan, table, documents.places, documents.attachment)
     plan._places = documents.places
     return plan, remarks

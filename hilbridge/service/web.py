@@ -90,7 +90,7 @@ class Dashboard:
         """Tell the open pages the last state, and end."""
         self.feed.flush()
         self.feed.send_status()
-        await asyncio.sleep(0.1 if self.feed.viewers else 0.0)
+        await asyncio.sleep(0.5 if self.feed.viewers else 0.0)
         for viewer in self.feed.viewers:
             viewer.drop()
         await self._runner.cleanup()
@@ -105,6 +105,7 @@ class Dashboard:
         sending = asyncio.create_task(viewer.send())
         try:
             async for _ in socket:  # Commands come by POST, where no row stands before a stop.
+                viewer.asked.set()
                 await asyncio.sleep(0)
         finally:
             self.feed.viewers.discard(viewer)

@@ -144,10 +144,22 @@ async def test_a_late_page_gets_the_history_and_one_that_does_not_read_is_droppe
         assert kinds == ["hello", "plan", "status", "steps"]
         assert times == pytest.approx([*np.arange(0, 0.39, 0.02), 0.396])
 
-        for _ in range(400):
+        assert (await page.receive_json())["kind"] == "over"
+
+        # While the page is busy, rows gather and old statuses fall away.
+        for busy in ("first", "second", "third"):
+            dashboard.live.busy = busy
+            dashboard.live.take([rows[:10]])
+            dashboard.feed.flush()
+            dashboard.feed.send_status()
+            await asyncio.sleep(0)
+        await page.send_str("more")
+        assert len(await page.receive_bytes()) == 3 * rows[:10].nbytes
+        assert (await page.receive_json())["content"]["busy"] == "third"
+
+        for _ in range(100):
             dashboard.live.take([rows])
             dashboard.feed.flush()
-            await asyncio.sleep(0)
         await soon(lambda: not dashboard.feed.viewers)
 
 

@@ -188,7 +188,7 @@ def chromium():
         "--disable-quic",
         "--disable-sync",
         "--no-first-run",
-        "--use-angle=swiftshader",
+        "--disable-gpu",
         "--enable-unsafe-swiftshader",
     ]
     with sync_playwright() as playwright:

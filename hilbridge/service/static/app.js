@@ -6,6 +6,7 @@ import { $, TONES, clock, el, fill, setText } from "./dom.js";
 import { showHealth } from "./health.js";
 import { command, follow } from "./link.js";
 import { addEvents, protocolUrl, showSessions, showSteps } from "./lists.js";
+import { repeat } from "./pace.js";
 import { Plots } from "./plots.js";
 import { Rows } from "./rows.js";
 
@@ -109,7 +110,7 @@ function refresh() {
   if (!document.hidden) plots.update();
 }
 
-setInterval(refresh, REFRESH_MS);
+repeat(refresh, REFRESH_MS);
 
 import("./views.js")
   .then(({ startViews }) => startViews(model))

@@ -38,12 +38,13 @@ export function follow(handlers) {
     socket.onmessage = ({ data }) => {
       [heard, closed] = [performance.now(), false];
       if (typeof data !== "string") return handlers.rows(new Float64Array(data));
-      const { kind, content, sent } = JSON.parse(data);
-      // Against the quickest message so far, which is slowly forgotten as the two clocks drift.
-      const transit = heard - 1000 * sent;
-      fastest = Math.min(fastest + 0.2, transit);
+      const { kind, content } = JSON.parse(data);
+      if (kind !== "over") return handlers[kind]?.(content);
+      socket.send("more");
+      // Against the quickest batch so far, which is slowly forgotten as the two clocks drift.
+      const transit = heard - 1000 * content;
+      fastest = Math.min(fastest + 0.05, transit);
       delay = transit - fastest;
-      handlers[kind]?.(content);
     };
     socket.onclose = () => {
       closed = true;

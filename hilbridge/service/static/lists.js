@@ -49,7 +49,7 @@ export function showSteps(steps, lengths, redraw) {
   if (current !== shownStep) {
     const item = $("steps").children[current - first];
     const list = $("steps");
-    if (item) list.scrollTop += item.getBoundingClientRect().bottom - list.getBoundingClientRect().bottom + 60;
+    if (item) list.scrollTop += item.getBoundingClientRect().bottom - list.getBoundingClientRect().bottom + 8;
     else toggled.clear();
     shownStep = current;
   }

@@ -74,7 +74,7 @@ export class OrbitView extends Stage {
     const ahead = worldPosition(target.root).sub(origin);
     const arm = chaser.joints.length ? worldPosition(chaser.joints[0].frame).sub(origin) : vector([0, 0, 0]);
     const behind = arm.normalize().dot(vector([-ahead.y, ahead.x, 0]).normalize()) > 0.5;
-    return Math.atan2(ahead.y, ahead.x) + (behind ? 1 : -1) * (this.flight.contact ? 1.4 : 0.95);
+    return Math.atan2(ahead.y, ahead.x) + (behind ? 1 : -1) * (this.flight.contact ? 1.4 : behind ? 0.7 : 0.95);
   }
 
   addCraft(name, { crafts, contact }) {
