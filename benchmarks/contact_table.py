@@ -4,9 +4,11 @@ Run it from the repository's root: python benchmarks/contact_table.py
 """
 
 from math import pi, sqrt
-from typing import Any
 
 from hilbridge.config.loading import plan_from_table
+from hilbridge.config.plan import Plan
+from hilbridge.contact.assessment import assess
+from hilbridge.dynamics.world import World
 from hilbridge.launch import simulate
 
 SPEED = 0.02
@@ -19,8 +21,8 @@ DAMPING_RATIO = 0.05
 MISCALIBRATION = 1.2
 
 
-def impact(mode: str, mass: float, stiffness: float, delay_ms: float) -> dict[str, Any] | None:
-    """Return the first impact, empty if none has ended, or None if the run was stopped."""
+def plan_for(mode: str, mass: float, stiffness: float, delay_ms: float) -> Plan:
+    """Return a central impact of two equal spacecraft; `mass` is the reduced mass."""
     flight = {"stiffness": stiffness, "damping": 2.0 * DAMPING_RATIO * sqrt(mass * stiffness)}
     # Without a model, the hardware is the flight contact.
     lab = flight if mode in ("none", "passivity") else {"stiffness": LAB_STIFFNESS, "damping": 0.0}
@@ -29,6 +31,7 @@ def impact(mode: str, mass: float, stiffness: float, delay_ms: float) -> dict[st
     table = {
         "facility": {
             "extends": "emulated-epos",
+            "robots": {"chaser": {"rail": {"home": 22.4}}},  # Near the start.
             "limits": {"force": 2400},
             "emulator": {"delay_ms": delay_ms - 4, "lag_ms": 4, "contact": lab},
             "calibration": {
@@ -49,16 +52,23 @@ def impact(mode: str, mass: float, stiffness: float, delay_ms: float) -> dict[st
         },
         "step": [{"name": "Bounce", "duration": 0.6 + pi * sqrt(mass / stiffness)}],
     }
-    trace = simulate(plan_from_table(table))
+    return plan_from_table(table)
+
+
+def mark(plan: Plan) -> str:
+    """Return a dagger if the stability check refuses the plan."""
+    world = World(plan.scenario, plan.period)
+    return "" if assess(plan.scenario, plan.facility, plan.period, world).stable else " †"
+
+
+def errors(plan: Plan) -> str:
+    """Return the errors of the first impact's restitution and peak force."""
+    trace = simulate(plan)
+    found = next((event.data for event in trace.events if event.kind == "impact"), None)
     if trace.outcome != "completed":
-        return None
-    return next((event.data for event in trace.events if event.kind == "impact"), {})
-
-
-def cell(found: dict[str, Any] | None) -> str:
-    """Return the errors of restitution and peak force."""
-    if not found:
-        return "stopped" if found is None else "no bounce"
+        return "stopped"
+    if found is None:
+        return "no bounce"
     ideal = found["reference"]
     restitution = found["restitution"] - ideal["restitution"]
     return f"{restitution:+z.4f}, {100.0 * (found['peak_force'] / ideal['peak_force'] - 1):+z.1f} %"
@@ -71,7 +81,8 @@ def main() -> None:
     for mass, stiffness in LOOPS:
         cycles = pi * sqrt(mass / stiffness) / 0.004
         for delay_ms in DELAYS_MS:
-            cells = " | ".join(cell(impact(mode, mass, stiffness, delay_ms)) for mode in MODES)
+            plans = [plan_for(mode, mass, stiffness, delay_ms) for mode in MODES]
+            cells = " | ".join(errors(plan) + mark(plan) for plan in plans)
             print(f"| {mass} | {stiffness:,.0f} | {cycles:.0f} | {delay_ms} | {cells} |")
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
-from hilbridge.contact.flight_contact import Spring
-from hilbridge.contact.loop_model import FEWEST_CYCLES, LoopModel
+from hilbridge.contact.flight_contact import FEWEST_CYCLES, Spring
+from hilbridge.contact.loop_model import LoopModel
 from hilbridge.contact.modes import flight_spring, lab_spring
 from hilbridge.contact.requirements import checked_contact, reference_spring
 from hilbridge.contact.sensor import believed_tool
@@ -75,6 +75,9 @@ def assess(
         text += f" Below {_ACCURATE_CYCLES:g} cycles the result is coarse: shorten period_ms."
     elif model.mode == "passivity" and model.delay > _SHORT_DELAY * model.cycles * period:
         text += " The delay is a large part of the impact, so the peak force will be too high."
+    for craft, sensor in facility.sensors.items() if facility else ():
+        if facility and not sensor.emulated and craft not in facility.calibration.tools:
+            text += f" The {craft}'s tool is not calibrated: run 'hilbridge calibrate'."
     return Assessment(stable, text, data)
 
 

@@ -4,6 +4,9 @@ import cmath
 from math import atan2, exp, inf, log, pi, sqrt
 from typing import NamedTuple
 
+FEWEST_CYCLES = 6.0
+"""A shorter impact is not resolved by the cycle."""
+
 
 class Bounce(NamedTuple):
     """The outcome of one impact."""

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbridge.config.contact import Compensation
-from hilbridge.contact.flight_contact import Spring
+from hilbridge.contact.flight_contact import FEWEST_CYCLES, Spring
 from hilbridge.contact.lead import lead_time_constant
 from hilbridge.contact.stability import critical_delay
 
-FEWEST_CYCLES = 6.0
-"""A shorter impact is not resolved by the cycle."""
 _IDENTIFIED_TO = 0.001
 """The share of the lab's stiffness that is left unexplained once it has been identified."""
 _INERTIA_LEFT = 0.3

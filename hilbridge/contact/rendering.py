@@ -5,9 +5,10 @@ from math import isfinite
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.contact.energy import UNSTABLE_TOLERANCE, USUAL_TOLERANCE, EnergyObserver
+from hilbridge.contact.flight_contact import FEWEST_CYCLES
 from hilbridge.contact.impacts import Impact
 from hilbridge.contact.load_cell import LoadCell
-from hilbridge.contact.modes import DelayFree
+from hilbridge.contact.modes import DelayFree, lab_spring
 from hilbridge.contact.requirements import checked_contact, reference_spring
 from hilbridge.contact.sensed import Sensed
 from hilbridge.contact.sim_view import SimView
@@ -32,6 +33,7 @@ SIGNALS = [
     Signal("contact.lab.damping", "Ns/m", "Of the mock-ups, as calibrated or identified"),
 ]
 _STOPPED = "the energy observer stopped the run"
+_TOO_SHORT = "the cycle was too long to resolve it: shorten period_ms"
 _NO_LAB = (0.0, 0.0, 0.0, 0.0)
 
 
@@ -57,6 +59,9 @@ class ContactLoop:
         self._sim = sim = SimView(contact, world)
         self._margin = contact.margin_mm / 1000.0
         self._reference = reference_spring(contact, facility)
+        self._rendered = self._reference
+        if facility is not None and contact.compensation == "none":
+            self._rendered = lab_spring(facility.calibration)
         self._flight = DelayFree(self._reference, contact.friction, sim, period)
         delay = 0.0 if facility is None else facility.calibration.loop_delay
         self._energy = EnergyObserver(delay, period)
@@ -161,6 +166,8 @@ class ContactLoop:
         sim = self._sim
         sim.forget_mobility()
         self._impact = Impact(self._cycles * self._period, sim.rate, sim.mobility())
+        if self._rendered.half_period(1.0 / self._impact.mass) < FEWEST_CYCLES * self._period:
+            self._impact.flaw = _TOO_SHORT
         self._energy.begin()
         if self._sensed is not None:
             self._sensed.begin_contact()
@@ -196,10 +203,10 @@ class ContactLoop:
             )
 
     def _cure(self, impact: Impact) -> str:
+        if self._sensed is None or impact.flaw == _TOO_SHORT:
+            return "Shorten period_ms, or soften the contact."
         if impact.flaw not in ("", _STOPPED):
             return f"During the impact {impact.flaw}: check the network and 'hilbridge doctor'."
-        if self._sensed is None:
-            return "Shorten period_ms, or soften the contact."
         other = "" if self._exact_edges else ', or use compensation = "predictor"'
         return f"Run 'hilbridge calibrate'{other}."
 

@@ -1,5 +1,6 @@
 """From the log of the calibration's motions to delay, contact and tools."""
 
+import cmath
 from dataclasses import dataclass, field
 from math import pi
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from hilbridge.session.reader import Session
 
 _OMEGA = 2.0 * pi * FREQUENCY
 _CRAFTS: tuple[Craft, Craft] = ("chaser", "target")
-_LEAST_SENSOR_DELAY = 3e-4
+_LEAST_SENSOR_DELAY = 1e-4
 """A smaller delay of the sensor behind the poses cannot be told from none, s."""
 _SURFACE_TOLERANCE = 1e-4
 """m."""
@@ -113,30 +114,25 @@ def analyse(session: Session, facility: Facility, normal: g.Vec3 | None) -> Find
             raise SafetyError(f"The {craft}'s robot did not follow. Run 'hilbridge commission'.")
         delays.append(_delay(motions[craft] / commanded))
         findings.details[f"{craft}_delay_ms"] = 1000.0 * delays[-1]
-    tools, sensor_delay, age = {}, 0.0, 0.0
+    tools, age = {}, 0.0
     for craft in reversed([craft for craft in _CRAFTS if craft in facility.sensors]):
-        force = log.tone(
-            _force_along(log, facility, craft, axis, shaking), f"sensor.{craft}", shaking
-        )
-        inertia = force.phasor / (_OMEGA**2 * motions[craft])
-        findings.details[f"{craft}_shaken_mass"] = abs(inertia)
-        tools[craft] = _tool(log, facility, craft, abs(inertia), findings)
-        unsure = max(
-            3.0 * force.sigma / max(abs(force.phasor), 1e-12) / _OMEGA, _LEAST_SENSOR_DELAY
-        )
-        sensor_delay = _delay(inertia) if unsure < abs(_delay(inertia)) < 0.05 else 0.0
+        along = _force_along(log, facility, craft, axis, shaking)
+        force = log.tone(along, f"sensor.{craft}", shaking).phasor
+        mass = findings.details[f"{craft}_shaken_mass"] = abs(force / motions[craft]) / _OMEGA**2
+        tools[craft] = _tool(log, facility, craft, mass, findings)
         age = float(np.median(log[f"sensor.{craft}.age"][shaking]))
         findings.details["sensor_age_ms"] = 1000.0 * age
+    contact, sensor_delay = facility.calibration.contact, facility.calibration.sensor_delay_ms / 1e3
+    if normal is not None:
+        contact, sensor_delay = _contact(log, facility, normal, sensor_delay, findings)
     changes = {
         "delay_ms": round(max(0.0, 1000.0 * (max(delays) + sensor_delay + age)), 2),
-        "delay_tolerance_ms": 1.0,
         "sensor_delay_ms": round(1000.0 * sensor_delay, 2),
+        "contact": contact,
         "tools": dict(sorted(tools.items())),
     }
     if max(delays) - min(delays) > 1e-3:
         findings.warnings.append("The robots' delays differ. The longer one is written.")
-    if normal is not None:
-        changes["contact"] = _contact(log, facility, normal, sensor_delay, findings)
     findings.calibration = facility.calibration.model_copy(update=changes)
     return findings
 
@@ -183,7 +179,8 @@ def _tool(
 
 def _contact(
     log: Log, facility: Facility, normal: g.Vec3, sensor_delay: float, findings: Findings
-) -> LabContact:
+) -> tuple[LabContact, float]:
+    """Return the contact, and the sensor's delay in s: at least the one that was given."""
     pressing = log.during(Phase.PRESSING)
     inwards = -np.array(g.rotate(log.attitudes("target", pressing)[0], normal))
     before = np.flatnonzero(log["calibration.travel"] > 0.0)[0] + np.arange(-10, 20)
@@ -192,8 +189,12 @@ def _contact(
     craft: Craft = "chaser" if "chaser" in facility.sensors else "target"
     raw = _force_along(log, facility, craft, -inwards if craft == "chaser" else inwards, pressing)
     force = log.tone(raw - np.median(raw[before]), f"sensor.{craft}", pressing)
-    impedance = force.phasor * np.exp(1j * _OMEGA * sensor_delay) / travel.phasor
-    stiffness = float(impedance.real)
+    impedance = force.phasor * cmath.exp(1j * _OMEGA * sensor_delay) / travel.phasor
+    late = _delay(impedance)
+    if _LEAST_SENSOR_DELAY < late < 0.05 - sensor_delay:
+        # A passive contact's force never trails its depth, so it is the sensor that is late.
+        sensor_delay, impedance = sensor_delay + late, complex(abs(impedance))
+    stiffness = impedance.real
     if craft == "chaser":  # The sensor also feels the tool that it swings.
         stiffness += findings.details["chaser_shaken_mass"] * _OMEGA**2
     if not (stiffness > 1.0 and abs(force.phasor) > 10.0 * force.sigma):
@@ -210,7 +211,5 @@ def _contact(
             "than the plan's geometry says, or the contact is not linear. Correct the mounts: "
             "'predictor' and 'virtual-force' take the difference for a real force."
         )
-    damping = max(0.0, float(impedance.imag) / _OMEGA)
-    return facility.calibration.contact.model_copy(
-        update={"stiffness": stiffness, "damping": damping}
-    )
+    found = {"stiffness": stiffness, "damping": max(0.0, impedance.imag / _OMEGA)}
+    return facility.calibration.contact.model_copy(update=found), sensor_delay

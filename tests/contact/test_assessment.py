@@ -83,6 +83,11 @@ def test_predictor_needs_identification_where_the_lab_is_much_stiffer():
     assert "scenario.contact.identify = true" in verdict.data["cures"]
 
 
+def test_a_real_sensor_without_a_calibrated_tool_is_pointed_out():
+    verdict = judge(bounce_plan("predictor", "facility.sensors.chaser.emulated=false"))
+    assert "tool is not calibrated" in verdict.text
+
+
 def test_passivity_has_its_limits():
     assert judge(bounce_plan("passivity", mass=300, lab=(1e5, 0), delay_ms=32)).stable
     assert not judge(bounce_plan("passivity", mass=50, lab=(5e4, 0), delay_ms=32)).stable

@@ -104,6 +104,11 @@ def test_a_probe_that_comes_round_the_plates_edge_does_not_touch():
     assert [plate.penetration(point)[0] > 0 for point in way] == [False] * 5 + [True]
 
 
+def test_an_impact_that_the_cycle_cannot_resolve_is_invalid():
+    trace = bounce(facility="none", mass=50, stiffness=5e6, damping=5000)
+    assert "shorten period_ms" in impacts(trace)[0]["flaw"]
+
+
 def test_a_near_miss_is_no_impact():
     trace = bounce("predictor", "scenario.chaser.velocity=[0,0.02,0]", facility="none")
     assert not impacts(trace)

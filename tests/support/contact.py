@@ -59,6 +59,8 @@ def bounce_table(
         },
         "step": [{"name": "Bounce", "duration": duration or 0.6 + pi * sqrt(mass / rendered)}],
     }
+    if facility in ("emulated-epos", "emulated-zmq"):  # A short move to the start saves time.
+        table["facility"]["robots"] = {"chaser": {"rail": {"home": 22.4}}}
     if facility == "none":
         table["facility"] = "none"
     return table
