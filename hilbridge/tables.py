@@ -27,6 +27,8 @@ from hilbridge.textfiles import read_text
 LIMIT_MB = 50
 LARGEST = 1e19
 """No number may be larger; nanoseconds since 1970 still fit."""
+MOST_CELLS = 10_000_000
+"""Rows times columns."""
 HEADER_WITHIN = 200
 """Rows within which the header has to come."""
 
@@ -35,7 +37,7 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV)|%|//")
 """Spreadsheets' error values, such as #REF!, are no comments."""
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be decimal, or could group thousands."""
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -223,6 +225,8 @@ def parse_table(text: str, name: str) -> Table:
     delimiter, (last_line, columns) = max(
         headers, key=lambda entry: (entry[0] != " ", len(entry[1][1]))
     )
+    if len(columns) * sum(map(bool, lines)) > MOST_CELLS:
+        raise InputError(f"{name}: has more than the limit of {MOST_CELLS} cells. Thin it out.")
     numbers, body = [], []
     for line, cells in _rows(lines, delimiter, name):
         if line <= last_line or _is_comment(cells):

@@ -25,6 +25,7 @@ def write_protocol(
     pdf: bool = False,
     junit: bool = False,
     remarks: Sequence[str] = (),
+    rebuild: bool = False,
 ) -> dict[str, Any]:
     """Write `protocol.html` and `protocol.json` in one pass over the log, and return the latter.
 
@@ -34,9 +35,10 @@ def write_protocol(
         pdf: Also write `protocol.pdf`.
         junit: Also write `protocol.xml`.
         remarks: Added to those in `remarks.txt`.
+        rebuild: Refuse to replace a protocol that was made from another sealed log.
 
     Raises:
-        InputError: The log cannot be read, or the protocol there belongs to another sealed log.
+        InputError: The log cannot be read, or the protocol cannot or must not be written.
     """
     survey = Survey(open_session(folder, all_cycles=True))
     out = out or survey.session.path.parent
@@ -44,11 +46,11 @@ def write_protocol(
     added = [" ".join(remark.split()) for remark in remarks if remark.strip()]
     every = list(dict.fromkeys(kept + added))
     protocol = results(survey, every)
-    earlier = _stored(out).get("log", {})
+    earlier = _stored(out).get("log", {}) if rebuild else {}
     if earlier.get("sealed") and earlier.get("sha256") != protocol["log"]["sha256"]:
         raise InputError(
-            f"{out / 'protocol.json'} was made from a log with another SHA-256, so this log has "
-            "changed since. That protocol is kept as evidence: write the new one with --out DIR."
+            f"{out / 'protocol.json'} was made from a log with another SHA-256, so this is another "
+            "log or an altered one. That protocol is kept as evidence: choose a new --out DIR."
         )
     if added:
         write_file(out / REMARKS, "".join(f"{remark}\n" for remark in every))

@@ -225,6 +225,22 @@ def test_recover_makes_a_whole_aborted_session_and_leaves_the_original(tmp_path,
     rewrite(whole / "session.mcap")  # Needs the index that only a whole log has.
 
 
+def test_a_log_without_a_single_cycle_still_gives_its_outputs(tmp_path, capsys):
+    log = record(tmp_path) / "session.mcap"
+    data = log.read_bytes()
+    log.write_bytes(data[: data.index(b"zstd") + 50])
+    assert json.loads(cli(capsys, "report", tmp_path, "--json")[1])["verdict"] == "aborted"
+    assert json.loads(cli(capsys, "recover", tmp_path, "--json")[1])["cycles"] == 0
+    for name in ("a.csv", "a.mat", "a.npz"):
+        assert "Wrote 0 rows" in cli(capsys, "export", tmp_path, "-o", tmp_path / name)[1]
+
+
+def test_a_new_session_replaces_a_protocol_whose_log_was_deleted(tmp_path):
+    write_protocol(record(tmp_path))
+    (tmp_path / "session.mcap").unlink()
+    assert write_protocol(record(tmp_path, outcome="timeout"))["verdict"] == "fail"
+
+
 def test_recover_does_not_launder_a_forged_log(tmp_path, capsys):
     rewrite(record(tmp_path) / "session.mcap")
     assert json.loads(cli(capsys, "recover", tmp_path, "--json")[1])["verdict"] == "aborted"

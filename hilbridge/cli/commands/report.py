@@ -39,7 +39,7 @@ def command(
             raise InputError("--verify writes nothing. Leave out --remark and --out.")
         _verify(session, sha256, as_json)
         return
-    protocol = write_protocol(session, out, pdf=pdf, junit=True, remarks=remark or ())
+    protocol = write_protocol(session, out, pdf=pdf, junit=True, remarks=remark or (), rebuild=True)
     if as_json:
         print(json.dumps(protocol))
         return
