@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from hilbridge.errors import InputError, suggest
+from hilbridge.errors import InputError, SafetyError, suggest
 from hilbridge.service import keys as key_files
 from hilbridge.service.client import Client, user_at_host
 from hilbridge.service.messages import COMMANDS, Plain, json_bytes
@@ -47,7 +47,7 @@ def carry_out(client: Client, order: Order, as_json: bool) -> int:
     fields = _fields(order)
     if action == "run":
         _warn(client.request("load", **fields))
-        result = _wait_or_stop(client, client.start()["session"])
+        result = _start_and_wait(client)
     elif action == "wait":
         result = client.wait(*order.words)
     else:
@@ -91,11 +91,13 @@ def _fields(order: Order) -> Plain:
     return {"plan": plan, "set": order.overrides}
 
 
-def _wait_or_stop(client: Client, session: str) -> Plain:
+def _start_and_wait(client: Client) -> Plain:
     try:
-        return client.wait(session)
+        return client.wait(client.start()["session"])
     except KeyboardInterrupt:
-        client.stop("Ctrl-C.")
+        session = client.stop("Ctrl-C.")["session"]
+        if session is None:
+            raise SafetyError("Interrupted before anything moved.") from None
         return client.wait(session)
 
 
