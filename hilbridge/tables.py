@@ -300,13 +300,15 @@ def _header(above: list[_Row], width: int) -> tuple[int, list[Column]]:
         names, units = rows[-2][1], [cell.strip("[]()#% ") for cell in names]
     columns = [_column(name.lstrip("#%/ ")) for name in names]
     for index, unit in enumerate(units):
-        columns[index] = columns[index]._replace(unit=unit or columns[index].unit)
+        columns[index] = columns[index]._replace(unit=unit.strip("-") or columns[index].unit)
     return line, columns
 
 
 def _are_units(cells: list[str]) -> bool:
     """Most must be known, so that one unknown unit is reported as such and not as a header."""
     bare = [cell.strip("[]()#% ") for cell in cells]
+    if set(bare) - {""} == {"-"}:
+        return True
     telling = [cell for cell in bare if cell not in ("", "1", "-")]
     known = sum(map(is_unit, telling))
     return 2 * known > len(telling) and not _has_number(telling)

@@ -46,6 +46,7 @@ def assert_clean(table):
         "# made by a script\n# " + CLEAN + "# the end\n",
         CLEAN.replace("\n0,", "\n# first, 1, 2\n0,"),
         '"t [s]","x [mm]","yaw [deg]"\n"0","1,5","90"\n"0,25","-1250,5","180"\n',
+        CLEAN.replace("\n0,", "\n-,[-],-\n0,"),
         "Time,X,Yaw\ns,mm,deg\n0,1.5,90\n0.25,-1250.5,180\n",
         "time_ms,x in mm,yaw/deg,note\n0,1.5,90,start\n250,-1250.5,180\n",
         ",t (s),x (mm),yaw (deg)\n0,0,1.5,90\n1,2.5E-1,-1250.5,+180\n",
