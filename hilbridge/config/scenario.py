@@ -16,7 +16,7 @@ __all__ = ["Arm", "Orbit", "Scenario", "Solver", "Spacecraft"]
 
 _RESERVED = (
     *("t", "step", "chaser", "target", "relative", "total", "orbit", "mode", "playback"),
-    *("contact", "robot", "sensor", "guard", "loop"),
+    *("contact", "robot", "sensor", "guard", "loop", "controller"),
 )
 
 
