@@ -1,6 +1,7 @@
 """The one place where users' text files are read and decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from hilbridge.errors import InputError, suggest
@@ -42,8 +43,18 @@ def decode(data: bytes, name: str) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _require_western(data, name)
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name}: this is not text in a known encoding. Save it as UTF-8.")
+
+
+def _require_western(data: bytes, name: str) -> None:
+    """Refuse other code pages. Western words rarely have three accented letters in a row."""
+    if foreign := re.search(rb"[\x80-\xff]{3}", data):
+        line = data.count(b"\n", 0, foreign.start()) + 1
+        problem = "this is neither UTF-8 nor Windows-1252, and its code page cannot be told"
+        raise InputError(f"{name}, line {line}: {problem}. Save the file as UTF-8.")
 
 
 def _candidates(data: bytes) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from hilbridge.config.shipped import shipped
 from hilbridge.errors import InputError
 from hilbridge.loop.job import Job
 from hilbridge.loop.station import Prepared
-from tests.support.running import PLANS
+from tests.support.running import PLANS, ROOT
 
 LIMB = (PLANS / "phantom-limb.toml").read_text()
 
@@ -74,6 +74,13 @@ def test_files_as_windows_saves_them_give_the_same_plan(tmp_path, encoding):
 def test_what_is_no_plan_is_refused(tmp_path, content, words):
     (tmp_path / "plan.toml").write_bytes(content)
     with pytest.raises(InputError, match=words):
+        load_plan(tmp_path / "plan.toml")
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Стыковка", "cp1251"), ("对接试验", "gbk")])
+def test_another_code_page_is_not_misread(tmp_path, word, encoding):
+    (tmp_path / "plan.toml").write_text(LIMB.replace("Phantom limb", word), encoding=encoding)
+    with pytest.raises(InputError, match="UTF-8"):
         load_plan(tmp_path / "plan.toml")
 
 
@@ -161,3 +168,17 @@ def test_a_shipped_plan_survives_the_trip_through_a_log(name):
     described = Job.of_plan(plan).describe()
     assert Plan.model_validate(described) == plan
     assert plan_from_table(described) == plan
+
+
+def test_a_lab_folder_of_format_1_still_loads():
+    lab = ROOT / "tests" / "samples" / "lab-1"
+    plan = load_plan(lab / "plan.toml")
+    assert [step.longest for step in plan.step] == [15, 10]
+    assert (plan.scenario.chaser.mass, plan.facility.calibration.delay_ms) == (500, 16)
+    assert Prepared(Job.of_plan(plan)).cycle.signals
+    assert not load_facility(lab / "real-lab.toml").emulated
+
+
+@pytest.mark.parametrize("name", ["chaser", "robot", "loop", "contact", "controller", "t"])
+def test_an_arm_cannot_take_the_name_of_other_signals(tmp_path, name):
+    assert f"'{name}'" in refusal(tmp_path, 'name = "arm"', f'name = "{name}"').partition(":")[2]
