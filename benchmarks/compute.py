@@ -14,7 +14,7 @@ import numpy as np
 import sim_robots
 from benchmarks.common import PREDICTOR, basilisk, full_plan, ratios, run_in_real_time, show
 from hilbridge.config.loading import load_plan
-from hilbridge.launch.channel import row_frame
+from hilbridge.launch.channel import Outbox
 from hilbridge.launch.devices import with_ports
 from hilbridge.loop.job import Job
 from hilbridge.loop.station import Prepared, Station
@@ -51,27 +51,13 @@ class Meter:
         return open_with_timed_callback
 
 
-class SocketOutlet:
-    """Hands rows over as the loop's process does."""
-
-    def __init__(self):
-        ours, self.theirs = socket.socketpair()
-        self._stream = RealReactor().adopt(ours, lambda: None, 1_000_000)
-
-    def row(self, doubles):
-        """Write a row."""
-        self._stream.write(row_frame(doubles))
-
-    def event(self, event):
-        """Drop an event."""
-
-
 def cycle_times(plan):
     """Return the CPU time of each running cycle of a plan, in microseconds."""
-    reactor, outlet, times = VirtualReactor(), SocketOutlet(), []
+    reactor, times = VirtualReactor(), []
+    ours, recorder = (RealReactor().adopt(end, lambda: None, 10**6) for end in socket.socketpair())
     meter = Meter(reactor)
     facility = plan.facility and with_ports(plan.facility, virtual=True)
-    station = Station(facility, meter, outlet)
+    station = Station(facility, meter, Outbox(ours))
     if facility is not None:
         board = sim_robots.Board(bytearray(sim_robots.Board.SIZE))
         board.mount(plan.scenario.contact)
@@ -83,7 +69,7 @@ def cycle_times(plan):
         station.tick()
         if station.cycle.state is State.RUNNING:
             times.append(thread_time() - meter.woke + meter.in_callbacks)
-        outlet.theirs.recv(1 << 16)
+        recorder.read()
     gc.enable()
     if station.cycle.outcome != "completed":
         raise SystemExit(f"The benchmark's plan was aborted: {station.cycle.cause}")

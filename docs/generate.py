@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from hilbridge.config.loading import load_plan
-from hilbridge.config.schema import MODELS, schema_text
+from hilbridge.config.schema import MODELS, model_schema, schema_text
 from hilbridge.config.shipped import shipped
 from hilbridge.loop.job import Job
 from hilbridge.loop.station import Prepared
@@ -31,7 +31,7 @@ class Page:
     """The reference of one kind of file: a section per table, in the order of their use."""
 
     def __init__(self, kind):
-        schema = MODELS[kind].model_json_schema()
+        schema = model_schema(kind)
         self._kind = kind
         self._tables = schema["$defs"]
         self._sections = {"": ("Top level", schema)}

@@ -1,6 +1,8 @@
 """The `hilbridge` program: finds the commands, and turns errors into messages and exit codes."""
 
+import gc
 import json
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -53,6 +55,9 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main() -> None:
     """Run the command line."""
     arguments = sys.argv[1:]
+    # The matrices are tiny, so more threads only cost; imports make many objects but no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="hilbridge")
     except HilbridgeError as error:

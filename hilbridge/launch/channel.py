@@ -10,14 +10,11 @@ import msgpack
 
 from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.signals import Event
+from hilbridge.wire.reactor import Stream
 
 ROW, MESSAGE = 0, 1
 _HEADER = Struct("=IB")
-
-
-def row_frame(doubles: bytes) -> bytes:
-    """Return the frame of one cycle's values."""
-    return _HEADER.pack(len(doubles), ROW) + doubles
+_ROWS_PER_WRITE = 5
 
 
 def message_frame(message: dict[str, Any]) -> bytes:
@@ -40,6 +37,29 @@ def raise_if_error(reply: dict[str, Any]) -> None:
     """Raise the error that a reply carries, if it carries one."""
     if "error" in reply:
         raise (SafetyError if reply["safety"] else InputError)(reply["error"])
+
+
+class Outbox:
+    """The loop's `Outlet`. Rows leave a few at a time, which spares most cycles a system call."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._waiting: list[bytes] = []
+
+    def row(self, doubles: bytes) -> None:
+        """Take one cycle's values."""
+        self._waiting += (_HEADER.pack(len(doubles), ROW), doubles)
+        if len(self._waiting) == 2 * _ROWS_PER_WRITE:
+            self.send(b"")
+
+    def event(self, event: Event) -> None:
+        """Send an event."""
+        self.send(event_frame(event))
+
+    def send(self, frame: bytes) -> None:
+        """Send the rows that wait, and then `frame`."""
+        self._stream.write(b"".join([*self._waiting, frame]))
+        self._waiting.clear()
 
 
 class Frames:

@@ -9,12 +9,11 @@ from typing import Any
 
 from hilbridge.config.facility import Facility
 from hilbridge.errors import HilbridgeError
-from hilbridge.launch.channel import Frames, error_frame, event_frame, message_frame, row_frame
+from hilbridge.launch.channel import Frames, Outbox, error_frame, message_frame
 from hilbridge.launch.children import greet_parent
 from hilbridge.loop.job import Job
 from hilbridge.loop.realtime import LOOP_PRIORITY, claim_real_time, pin, release_real_time
 from hilbridge.loop.station import Prepared, Station
-from hilbridge.signals import Event
 from hilbridge.wire.real import RealReactor
 
 _SPIN = 250e-6
@@ -30,17 +29,10 @@ class LoopProcess:
         self._frames = Frames()
         self._requests: deque[Any] = deque()
         self._parent = self._reactor.adopt(channel, self._on_readable, 2 * _MOST_UNSENT)
+        self._outbox = Outbox(self._parent)
         self._builder = ThreadPoolExecutor(1, initializer=release_real_time)
         self._building: Future[Prepared] | None = None
         self.leaving = False
-
-    def row(self, doubles: bytes) -> None:
-        """Hand a row to the recorder."""
-        self._parent.write(row_frame(doubles))
-
-    def event(self, event: Event) -> None:
-        """Hand an event to the recorder."""
-        self._parent.write(event_frame(event))
 
     def serve(self, facility: Facility | None, first_job: Job | None) -> None:
         """Run until the parent leaves, and then stop the robots."""
@@ -51,11 +43,11 @@ class LoopProcess:
             gc.disable()
             denied = claim_real_time(LOOP_PRIORITY, lock_memory=True)
             # ZeroMQ's thread starts with the first socket: it takes the priority but not the CPU.
-            station = Station(facility, self._reactor, self)
+            station = Station(facility, self._reactor, self._outbox)
             loaded = _load(station, prepared) if prepared else {}
             denied += pin()
         except HilbridgeError as error:
-            self._parent.write(error_frame(error))
+            self._outbox.send(error_frame(error))
             return
         parent, requests = self._parent, self._requests
         try:
@@ -75,7 +67,7 @@ class LoopProcess:
         self._requests.extend(self._frames.feed(self._parent.read()))
 
     def _reply(self, reply: dict[str, Any]) -> None:
-        self._parent.write(message_frame(reply))
+        self._outbox.send(message_frame(reply))
 
     def _answer(self, station: Station) -> None:
         try:
@@ -85,7 +77,7 @@ class LoopProcess:
                 built, self._building = self._building, None
                 self._reply(_load(station, built.result()))
         except HilbridgeError as error:
-            self._parent.write(error_frame(error))
+            self._outbox.send(error_frame(error))
 
     def _carry_out(self, station: Station, request: dict[str, Any]) -> None:
         if "job" in request:
