@@ -111,7 +111,6 @@ def test_command_writes_a_tool_and_never_overwrites_unasked(tmp_path):
         ("emulated-epos", "docking", 21, 8200, 60),
         pytest.param("emulated-epos", HEAD_ON, 4, 1e5, 0, marks=pytest.mark.full),
         pytest.param("emulated-ur", "docking", 28, 2000, 20, marks=pytest.mark.full),
-        pytest.param("emulated-abb", HEAD_ON, 12, 20000, 200, marks=pytest.mark.full),
     ],
 )
 def test_motions_find_the_hidden_lab(facility, plan, delay_ms, stiffness, damping, tmp_path):
@@ -131,6 +130,19 @@ def test_motions_find_the_hidden_lab(facility, plan, delay_ms, stiffness, dampin
     assert findings.details["surface_offset_mm"] == pytest.approx(0, abs=0.1)
     if facility != "emulated-ur":
         assert tool.centre == pytest.approx((0.01, -0.02, 0.12), abs=1e-3)
+
+
+@pytest.mark.full
+def test_the_delay_on_egm_includes_the_controllers_own_filter(tmp_path):
+    plan = load_plan(HEAD_ON, "emulated-abb")
+    findings, _ = calibrate(plan.facility, plan.scenario, session=tmp_path, virtual=True)
+    egm, s = plan.facility.robots.chaser.egm, 4j * np.pi
+    low_pass = 1 / (1 + s / (2 * np.pi * egm.filter_hz))
+    response = low_pass * (egm.position_gain + s) / (s + low_pass * egm.position_gain)
+    own_ms = -1000 * np.angle(response) / abs(s)
+    # That response is continuous; the controller samples, which can add up to a cycle.
+    assert 0 <= findings.calibration.delay_ms - (12 + 4 + own_ms) <= egm.cycle_ms
+    assert findings.calibration.contact.stiffness == pytest.approx(5000, rel=0.03)
 
 
 @pytest.mark.full
