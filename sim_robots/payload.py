@@ -22,6 +22,8 @@ GRAVITY_IN_LAB: Vec3 = (0.0, 0.0, -9.80665)
 """m/s²."""
 _SHORTEST_SPAN = 0.0035
 """Seconds between the poses from which accelerations are taken."""
+_LONGEST_EXTRAPOLATION = 2.1
+"""In spans: the newest wrench is two cycles old at the most, unless the robot has stalled."""
 _NOTHING = ZERO + ZERO
 
 Line = tuple[float, float, Sequence[float], Sequence[float]]
@@ -74,9 +76,12 @@ class Payload:
         self._wrenches.append((last_time, wrench))
 
     def line(self, time: float) -> Line:
-        """Return the straight piece of the wrench in the sensor frame that holds at `time`."""
+        """Return the straight piece of the wrench in the sensor frame that holds at `time`.
+
+        Behind a short dead time the next knots are not known yet. The last piece then goes on.
+        """
         wrenches = self._wrenches
-        while len(wrenches) > 1 and wrenches[1][0] <= time:
+        while len(wrenches) > 2 and wrenches[1][0] <= time:
             wrenches.popleft()
         if not wrenches:
             return time, time, _NOTHING, _NOTHING
@@ -85,6 +90,8 @@ class Payload:
             return time, time, first, _NOTHING
         end, second = wrenches[1]
         span = end - start
+        if time > end + _LONGEST_EXTRAPOLATION * span:
+            return time, time, second, _NOTHING
         return start, end, first, [(b - a) / span for a, b in zip(first, second, strict=False)]
 
     def _wrench(self, turn: Quat, acceleration: Vec3, spin: Vec3, spin_up: Vec3) -> Sequence[float]:

@@ -52,7 +52,7 @@ LINK = {
     "drift": Case({"kind": "drift"}, RIDES),
 }
 ROBOT = LINK | {
-    # RSI shows neither a pause nor an emergency stop; EGM and the open protocol confirm no reply.
+    # RSI does not show an emergency stop, and EGM and the open protocol confirm no reply.
     "pause": Case({"kind": "pause"}, "paused"),
     "clamp": Case({"kind": "clamp", "limit_mm": 0, "limit_deg": 0}, "clamped"),
     "emergency-stop": Case({"kind": "emergency-stop"}, "emergency", {"rsi": SILENT}),
@@ -110,6 +110,14 @@ def cases(in_ci):
                     yield pytest.param(rig, device, case, phase, marks=marks, id=label)
 
 
+def fault_of(rig, device, case):
+    """A brief fault lasts two cycles of the device, also where those are longer."""
+    fault = {"at": FAULT_AT, "device": device, **case.fault}
+    if rig == "rsi-12ms" and "duration" in fault and "sensor" not in device:
+        fault["duration"] *= 3
+    return fault
+
+
 def judge(result, plan, rig, device, case):
     """Check all that a case promises, and return the session."""
     cause = (case.unless or {}).get(rig.partition("-")[0], case.cause)
@@ -138,7 +146,7 @@ def judge(result, plan, rig, device, case):
     list(cases(lambda rig, name, phase: rig == "rsi" or f"{rig} {name} {phase}" in IN_CI)),
 )
 def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog):
-    fault = {"at": FAULT_AT, "device": device, **case.fault}
+    fault = fault_of(rig, device, case)
     plan = plan_on(rig, PLANS[phase](0.9), [fault], ["facility.limits.silence_cycles=5"])
     result = run(plan, tmp_path / "session", virtual=True)
     session = judge(result, plan, rig, device, case)
@@ -160,7 +168,7 @@ def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog):
 )
 def test_over_sockets(rig, device, case, phase, tmp_path):
     """The shipped facilities bear a second of silence, so a restart is seen when it is over."""
-    fault = {"at": FAULT_AT, "device": device, **case.fault}
+    fault = fault_of(rig, device, case)
     if fault["kind"] == "restart" and not (rig == "rtde" and "sensor" not in device):
         case = case._replace(cause=either("restarted", SILENT))
         fault["duration"] = 1.5 if device.endswith("sensor") else fault.get("duration", 0.5)

@@ -162,6 +162,18 @@ def test_an_accelerated_tool_pushes_back_smoothly(delay_ms):
     assert wrenches[100:, 2] == pytest.approx(-12 * 2.0, abs=0.01)
 
 
+@pytest.mark.parametrize("delay_ms", [12, 4, 0])
+def test_the_inertia_is_in_phase_whatever_the_dead_time(delay_ms):
+    lab = Lab(*QUIET, f"emulator.delay_ms={delay_ms}")
+    omega = 10.0
+    RsiHost(lab, correction=lambda time: (10 * np.sin(omega * time),))
+    times, wrenches = (values[200:] for values in readings(lab, 0.83))
+    waves = np.column_stack([np.sin(omega * times), np.cos(omega * times)])
+    (in_phase, quadrature), *_ = np.linalg.lstsq(waves, wrenches[:, 2], rcond=None)
+    assert in_phase == pytest.approx(12 * 0.01 * omega**2, rel=0.03)
+    assert -1e3 * np.arctan2(quadrature, in_phase) / omega == pytest.approx(delay_ms + 4, abs=0.1)
+
+
 def test_a_tool_that_is_spun_up_needs_its_torque():
     lab = Lab(*QUIET)
     RsiHost(lab, correction=lambda time: (0, 0, 0, 0, 0, np.degrees(0.5 * 3.0 * time**2)))
