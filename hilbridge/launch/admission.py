@@ -1,5 +1,6 @@
 """Decides whether a job may run at all, before anything is started."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from hilbridge.config.plan import Step
@@ -12,10 +13,7 @@ from hilbridge.loop.station import Prepared
 from hilbridge.readings import Readings
 from hilbridge.signals import Event
 
-_ONLY_THE_START = (
-    "Preflight has rehearsed only the move to start, as the rest depends on your controller. "
-    "Rehearse that with 'hilbridge check' or --virtual."
-)
+_LONGEST_SENSIBLE_SILENCE = 0.1
 
 
 @dataclass
@@ -76,9 +74,23 @@ def admit(job: Job, virtual: bool, enable_motion: bool) -> Admission:
         admission.events.append(Event(0, 0.0, "stability", stability.text, stability.data))
     if admission.moves_steel:
         admission.rehearse()
-    if admission.moves_steel and job.plan and job.plan.controller:
-        admission.events.append(Event(0, 0.0, "warning", _ONLY_THE_START, {}))
+        admission.events += [Event(0, 0.0, "warning", text, {}) for text in _cautions(job)]
     return admission
+
+
+def _cautions(job: Job) -> Iterator[str]:
+    """Yield what an operator should know before real robots move."""
+    if job.plan and job.plan.controller:
+        yield (
+            "Preflight has rehearsed only the move to start, as the rest depends on your "
+            "controller. Rehearse that with 'hilbridge check' or --virtual."
+        )
+    silence = job.period * job.facility.limits.silence_cycles if job.facility else 0.0
+    if silence > _LONGEST_SENSIBLE_SILENCE:
+        yield (
+            f"A silent robot is noticed only after {silence:g} s (facility.limits.silence_cycles). "
+            "The emulated facilities' limits do not suit real robots: start from 'lab-template'."
+        )
 
 
 def _with_usable_devices(job: Job, virtual: bool) -> Admission:

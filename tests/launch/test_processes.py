@@ -133,6 +133,7 @@ def test_a_killed_recorder_leaves_robots_that_were_braked_and_released(tmp_path)
         robots.terminate()
         pendant = robots.stdout.read()
     assert (done.returncode, robots.returncode) == (0, 0), done.stderr
+    assert "limits do not suit real robots" in done.stderr
     assert "has stopped" not in pendant, "A controller has faulted instead of being released."
     assert hilbridge("recover", tmp_path / "cut").returncode == 0
 
