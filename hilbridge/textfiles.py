@@ -50,10 +50,10 @@ def decode(data: bytes, name: str) -> str:
 
 
 def _require_western(data: bytes, name: str) -> None:
-    """Refuse other code pages. Western words rarely have three accented letters in a row."""
-    if foreign := re.search(rb"[\x80-\xff]{3}", data):
+    """Refuse three accented letters in a row, as in other code pages, and stretches of UTF-8."""
+    if foreign := re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", data):
         line = data.count(b"\n", 0, foreign.start()) + 1
-        problem = "this is neither UTF-8 nor Windows-1252, and its code page cannot be told"
+        problem = "the file is neither all UTF-8 nor all Windows-1252"
         raise InputError(f"{name}, line {line}: {problem}. Save the file as UTF-8.")
 
 

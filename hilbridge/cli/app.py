@@ -1,6 +1,7 @@
 """The `hilbridge` program: finds the commands, and turns errors into messages and exit codes."""
 
 import gc
+import io
 import json
 import os
 import pkgutil
@@ -58,6 +59,8 @@ def main() -> None:
     # The matrices are tiny, so more threads only cost; imports make many objects but no garbage.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Users' text in an ASCII terminal.
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="hilbridge")
     except HilbridgeError as error:

@@ -84,6 +84,14 @@ def test_another_code_page_is_not_misread(tmp_path, word, encoding):
         load_plan(tmp_path / "plan.toml")
 
 
+def test_a_file_in_two_encodings_is_not_misread(tmp_path):
+    (tmp_path / "plan.toml").write_bytes(
+        LIMB.replace("Phantom", "Prüfung").encode() + b"# 20 \xb0C"
+    )
+    with pytest.raises(InputError, match="line 3: the file is neither all UTF-8"):
+        load_plan(tmp_path / "plan.toml")
+
+
 def test_paths_are_relative_to_the_file_that_names_them(tmp_path):
     (tmp_path / "parts").mkdir()
     shutil.copy(PLANS / "trr.urdf", tmp_path / "parts" / "own.urdf")
