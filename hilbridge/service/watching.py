@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from hilbridge.config.facility import Facility
 from hilbridge.config.service import Service
-from hilbridge.errors import HilbridgeError, InputError
+from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.launch.bench import Bench, Output
 from hilbridge.launch.recording import Result
 from hilbridge.launch.running import Watcher
@@ -80,11 +80,13 @@ class DashboardWatcher(Watcher):
 
     def waiting(self, text: str) -> None:
         """Show what the run is busy with."""
+        self._require_no_stop()
         self._inner.waiting(text)
         self._soon(setattr, self._live, "busy", text)
 
     def begin(self, job: Job, signals: list[Signal], folder: Path, bench: Bench) -> None:
         """Show the plan."""
+        self._require_no_stop()
         self._inner.begin(job, signals, folder, bench)
         self._bench = bench
         if folder.parent != self._archive.folder:  # What lies beside --out is nobody's business.
@@ -148,9 +150,14 @@ class DashboardWatcher(Watcher):
         if live.phase != "ended":
             done: Future[None] = Future()
             self._commands.put((command, texts[command], done))
-            if live.phase == "session":  # An earlier stop waits for the session's first cycle.
+            if live.phase == "session":
                 await asyncio.shield(asyncio.wrap_future(done))
         return live.brief()
+
+    def _require_no_stop(self) -> None:
+        """Before the session only stops are queued, and one of them keeps it from beginning."""
+        if not self._commands.empty():
+            raise SafetyError(f"{self._commands.get()[1]} Nothing has moved.")
 
     def _refuse_commands(self) -> None:
         while not self._commands.empty():

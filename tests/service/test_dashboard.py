@@ -7,10 +7,13 @@ import urllib.request
 
 import pytest
 
-from hilbridge.config.loading import load_facility
+from hilbridge.config.loading import load_facility, plan_from_text
+from hilbridge.config.service import Service
 from hilbridge.facility.kinematics import Kinematics
+from hilbridge.launch.running import Watcher, run
 from hilbridge.service import keys
 from hilbridge.service.scene import describe_lab
+from hilbridge.service.watching import DashboardWatcher
 from tests.support.running import HILBRIDGE
 from tests.support.service import PATIENCE, Served, chromium, eventually, plan_text
 
@@ -87,30 +90,35 @@ def test_an_operator_starts_a_plan_sees_it_move_stops_it_and_opens_the_protocol(
         shows("#banner", "Use the cell's emergency stop")
 
 
+def ask(url, name):
+    body, kind = json.dumps({"command": name}).encode(), {"Content-Type": "application/json"}
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(urllib.request.Request(f"{url}api/command", body, kind)) as response:
+        return json.load(response)["result"]
+
+
+def test_a_stop_before_a_single_run_has_begun_keeps_it_from_beginning(tmp_path):
+    plan, settings = plan_from_text(plan_text(1), tmp_path), Service(dashboard="127.0.0.1:0")
+    with DashboardWatcher(plan.facility, True, settings, Watcher()) as watcher:
+        ask(watcher.url, "stop")
+        result = run(plan, tmp_path / "session", virtual=True, watcher=watcher)
+    assert (result.verdict, result.folder) == ("refused", None)
+
+
 def test_a_single_run_has_a_dashboard_that_can_stop_it(tmp_path):
     (tmp_path / "turn.toml").write_text(plan_text(600_000))
     arguments = ["run", "turn.toml", "--facility=none", "--virtual", "--json", "--out=here"]
     command = [*HILBRIDGE, *arguments, "--dashboard-address=127.0.0.1:0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=tmp_path, **pipes) as run:
-        url = run.stderr.readline().split()[-1]
-
-        def ask(name):
-            body, kind = (
-                json.dumps({"command": name}).encode(),
-                {"Content-Type": "application/json"},
-            )
-            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            with direct.open(urllib.request.Request(f"{url}api/command", body, kind)) as response:
-                return json.load(response)["result"]
-
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
+        url = process.stderr.readline().split()[-1]
         try:
-            eventually(lambda: ask("status")["t"] > 0)
-            assert [one["session"] for one in ask("sessions")["sessions"]] == ["here"]
+            eventually(lambda: ask(url, "status")["t"] > 0)
+            assert [one["session"] for one in ask(url, "sessions")["sessions"]] == ["here"]
             with pytest.raises(urllib.error.HTTPError, match="400"):
-                ask("load")
-            ask("stop")
-            output, _ = run.communicate(timeout=PATIENCE)
+                ask(url, "load")
+            ask(url, "stop")
+            output, _ = process.communicate(timeout=PATIENCE)
         finally:
-            run.kill()
-    assert run.returncode == 3 and json.loads(output)["cause"] == "Stopped by anonymous."
+            process.kill()
+    assert process.returncode == 3 and json.loads(output)["cause"] == "Stopped by anonymous."
