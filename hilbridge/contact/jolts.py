@@ -8,6 +8,8 @@ _OVERSHOOT = 2.0
 """A robot may accelerate this many times as hard as it was lately told to."""
 _MEMORY = 0.1
 """Time constant with which a commanded acceleration is forgotten, beyond the loop's delay, s."""
+_PAUSE = 0.05
+"""Poses that are further apart than this say nothing of the acceleration, s."""
 _NOISE_FACTOR = 6.0
 _NOISE_GAIN = 0.01
 
@@ -22,24 +24,28 @@ class JoltDetector:
         self._reach = 2.0 * reach  # A quaternion moves half as fast as its body turns.
         self._spacing = 0.8 * spacing
         self._kept = exp(-period / (_MEMORY + 2.0 * delay))
+        self._period = period
+        self._pause = _PAUSE + 2.0 * spacing
         self._told = self._noise = 0.0
         self._time = -1.0
         self._step = 0.0
         self._pose: Pose | None = None
         self._rates = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
-    def command(self, acceleration: float, angular_acceleration: float) -> None:
-        """Take the sizes of this cycle's commanded accelerations, m/s² and rad/s²."""
-        told = acceleration + 0.5 * self._reach * angular_acceleration
-        self._told = max(told, self._told * self._kept)
+    def command(self, speed_change: float, rate_change: float) -> None:
+        """Take by how much this cycle's setpoint changes the velocities, m/s and rad/s."""
+        told = (speed_change + 0.5 * self._reach * rate_change) / self._period
+        remembered = self._told * self._kept
+        self._told = told if told > remembered else remembered
 
     def measure(self, time: float, pose: Pose) -> None:
-        """Take the robot's newest pose."""
+        """Take the robot's newest pose. After a pause it takes two poses to be alert again."""
         step, before = time - self._time, self._pose
         self.excess = 0.0
         if step < self._spacing:
             return
         span = 0.5 * (step + self._step)
+        paused = max(step, self._step) > self._pause
         self._time, self._step, self._pose = time, step, pose
         if before is None:
             return
@@ -51,6 +57,8 @@ class JoltDetector:
         x, y, z = (x - x0) / step, (y - y0) / step, (z - z0) / step
         w, i, j, k = (w - w0) / step, (i - i0) / step, (j - j0) / step, (k - k0) / step
         self._rates = (x, y, z, w, i, j, k)
+        if paused:
+            return
         change = hypot(x - vx, y - vy, z - vz) + self._reach * hypot(w - vw, i - vi, j - vj, k - vk)
         untold = max(0.0, change / span - _OVERSHOOT * self._told)
         self.excess = untold - _NOISE_FACTOR * self._noise

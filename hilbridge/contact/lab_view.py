@@ -85,7 +85,7 @@ class LabView:
 
     def is_jolted(self) -> bool:
         """Return whether a robot has just shaken its tool in a way that it was not told to."""
-        return self.sensor.jolted or (self._second is not None and self._second.jolted)
+        return self.sensor.is_jolted() | (self._second is not None and self._second.is_jolted())
 
     def thresholds(self) -> tuple[float, float]:
         """Return the force, N, and the torque about the sensor, Nm, that noise stays below."""

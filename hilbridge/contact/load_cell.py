@@ -9,6 +9,7 @@ from hilbridge.readings import Readings, Setpoints, Status
 from hilbridge.signals import Signal, vector
 
 _CRAFTS: tuple[Craft, Craft] = ("chaser", "target")
+_READY, _ABSENT = Status.READY, Status.ABSENT
 _DRIFT_EVERY = 8
 """Cycles between two corrections of the bias."""
 
@@ -65,27 +66,27 @@ class LoadCell:
             return
         self._count += 1
         self.time = now = self._count * self._period
-        for track, robot in zip(self.tracks, readings.robots, strict=True):
-            if robot.status != Status.ABSENT:
-                track.add(now - robot.age, robot.mockup_in_lab)
+        (chaser, target), (chaser_track, target_track) = readings.robots, self.tracks
+        if chaser.status != _ABSENT:
+            chaser_track.add(now - chaser.age, chaser.mockup_in_lab)
+        if target.status != _ABSENT:
+            target_track.add(now - target.age, target.mockup_in_lab)
         quiet = True
         for index, sensor in self.sensors.items():
             sensor.payload.command(commands and commands[index].mockup_in_lab)
-            reading, robot = readings.sensors[index], readings.robots[index]
-            if reading is None or reading.status != Status.READY or not sensor.track:
+            reading = readings.sensors[index]
+            if reading is None or reading.status != _READY or not sensor.track.samples:
                 sensor.abandon_tare()
                 continue
-            sensor.payload.jolts.measure(now - robot.age, robot.mockup_in_lab)
             previous = sensor.time
             sensor.update(reading, now)
-            silent = sensor.force < sensor.thresholds[0] and sensor.torque < sensor.thresholds[1]
-            quiet = quiet and silent
+            quiet = quiet and sensor.silent
             if not sensor.time > previous + 1e-4:
                 continue
             if free:
-                sensor.tare(robot.mockup_in_lab)
+                sensor.tare(readings.robots[index].mockup_in_lab)
                 self.ready = all(each.tared for each in self.sensors.values())
-            elif silent and self.clear and self._count % _DRIFT_EVERY == 0:
+            elif self._count % _DRIFT_EVERY == 0 and sensor.silent and self.clear:
                 sensor.follow_drift(_DRIFT_EVERY * self._period)
         self.quiet = quiet
         if not self.ready:

@@ -6,23 +6,17 @@ measured poses only tell when the robot did something else.
 """
 
 from collections import deque
-from math import dist, exp
+from math import dist, exp, hypot
 
 from hilbridge.config.contact import Calibration, Tool
 from hilbridge.contact.jolts import JoltDetector
 from hilbridge.contact.track import PoseTrack
-from hilbridge.geometry import (
-    NO_WRENCH,
-    ZERO,
-    Pose,
-    Quat,
-    Vec3,
-    Wrench,
-    compose,
-    norm,
-    sub,
-)
+from hilbridge.geometry import Pose, compose, norm
 
+Six = tuple[float, float, float, float, float, float]
+"""A linear part in lab axes, then an angular part in sensor axes."""
+
+_NOTHING: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 _MASS_TOLERANCE = 0.1
 """The share of the inertial load that is taken as uncertain."""
 _GYRATION = 0.2
@@ -51,40 +45,58 @@ class Payload:
         late = (1.0 - kept) * lag / period
         self._lag_weights = (kept, late - kept, 1.0 - late)
         """Of the last output, the last input and the input: a lag behind straight segments."""
-        self._unlagged = NO_WRENCH
         self._command: Pose | None = None
         self._centre: Pose | None = None
-        self._rates = (ZERO, ZERO)
+        self._rates = self._unlagged = _NOTHING
         length = round((delay + 0.2) / period)
-        self._loads: deque[Wrench] = deque([NO_WRENCH] * length, maxlen=length)
+        self._loads: deque[Six] = deque([_NOTHING] * length, maxlen=length)
+        self._last_place = length - 1
 
     def command(self, mockup_in_lab: Pose | None) -> None:
         """Take the setpoint for the present time. Call once per cycle."""
-        before, rates = self._centre, (ZERO, ZERO)
+        before, rates, period = self._centre, _NOTHING, self._period
         if mockup_in_lab is None:
             self._centre = None
         elif mockup_in_lab != self._command:
             self._centre = centre = compose(mockup_in_lab, self._centre_in_mockup)
             if before is not None:
-                rates = _rates(before, centre, self._period)
+                rates = _rates(before, centre, period)
         self._command = mockup_in_lab
-        self._loads.appendleft(self._lagged(self._load(self._rates, rates, self._period)))
-        (v0, w0), (v1, w1), self._rates = self._rates, rates, rates
-        self.jolts.command(dist(v0, v1) / self._period, dist(w0, w1) / self._period)
+        earlier, self._rates = self._rates, rates
+        self.jolts.command(dist(earlier[:3], rates[:3]), dist(earlier[3:], rates[3:]))
+        y0, y1, y2, y3, y4, y5 = self._loads[0]
+        u0, u1, u2, u3, u4, u5 = self._unlagged
+        v0, v1, v2, v3, v4, v5 = self._unlagged = self._load(earlier, rates, period)
+        a, b, c = self._lag_weights
+        self._loads.appendleft(
+            (
+                a * y0 + b * u0 + c * v0,
+                a * y1 + b * u1 + c * v1,
+                a * y2 + b * u2 + c * v2,
+                a * y3 + b * u3 + c * v3,
+                a * y4 + b * u4 + c * v4,
+                a * y5 + b * u5 + c * v5,
+            )
+        )
 
-    def load(self, age: float) -> Wrench:
-        """Return the inertial load as it was `age` seconds ago."""
+    def load(self, age: float) -> Six:
+        """Return the inertial force and torque as they were `age` seconds ago."""
         loads = self._loads
         place = (age + self._delay) / self._period - 1.0  # The newest one is a cycle old.
-        if not 0.0 < place < len(loads) - 1:
-            return loads[0] if place <= 0.0 else NO_WRENCH
+        if not 0.0 < place < self._last_place:
+            return loads[0] if place <= 0.0 else _NOTHING
         index = int(place)
         b = place - index
         a = 1.0 - b
-        (f, t), (g, u) = loads[index], loads[index + 1]
+        u0, u1, u2, u3, u4, u5 = loads[index]
+        v0, v1, v2, v3, v4, v5 = loads[index + 1]
         return (
-            (a * f[0] + b * g[0], a * f[1] + b * g[1], a * f[2] + b * g[2]),
-            (a * t[0] + b * u[0], a * t[1] + b * u[1], a * t[2] + b * u[2]),
+            a * u0 + b * v0,
+            a * u1 + b * v1,
+            a * u2 + b * v2,
+            a * u3 + b * v3,
+            a * u4 + b * v4,
+            a * u5 + b * v5,
         )
 
     def doubt(self, track: PoseTrack, now: float) -> tuple[float, float]:
@@ -100,62 +112,42 @@ class Payload:
         for i in range(1, len(rates)):
             measured = self._load(rates[i - 1], rates[i], 0.5 * (times[i + 1] - times[i - 1]))
             expected = self.load(now - times[i])
-            force = max(force, _disagreement(measured[0], expected[0]))
-            torque = max(torque, _disagreement(measured[1], expected[1]))
+            force = max(force, _disagreement(measured[:3], expected[:3]))
+            torque = max(torque, _disagreement(measured[3:], expected[3:]))
         return force, torque + force * self._arm
 
-    def _lagged(self, load: Wrench) -> Wrench:
-        a, b, c = self._lag_weights
-        (f, t), (g, u), (h, v) = self._loads[0], self._unlagged, load
-        self._unlagged = load
-        return (
-            (
-                a * f[0] + b * g[0] + c * h[0],
-                a * f[1] + b * g[1] + c * h[1],
-                a * f[2] + b * g[2] + c * h[2],
-            ),
-            (
-                a * t[0] + b * u[0] + c * v[0],
-                a * t[1] + b * u[1] + c * v[1],
-                a * t[2] + b * u[2] + c * v[2],
-            ),
-        )
-
-    def _load(self, before: tuple[Vec3, Vec3], after: tuple[Vec3, Vec3], step: float) -> Wrench:
+    def _load(self, before: Six, after: Six, step: float) -> Six:
         """Return Newton's and Euler's terms, from the velocities half a step to either side."""
-        (v0, w0), (v1, w1) = before, after
+        ux, uy, uz, x0, y0, z0 = before
+        vx, vy, vz, x, y, z = after
         factor = self.mass / step
-        force = ((v1[0] - v0[0]) * factor, (v1[1] - v0[1]) * factor, (v1[2] - v0[2]) * factor)
-        if w0 is ZERO and w1 is ZERO:
-            return force, ZERO
         (a, b, c), (d, e, f), (g, h, i) = self._inertia
-        x, y, z = w1
-        dx, dy, dz = (x - w0[0]) / step, (y - w0[1]) / step, (z - w0[2]) / step
+        dx, dy, dz = (x - x0) / step, (y - y0) / step, (z - z0) / step
         hx, hy, hz = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
-        return force, (
+        return (
+            (vx - ux) * factor,
+            (vy - uy) * factor,
+            (vz - uz) * factor,
             a * dx + b * dy + c * dz + y * hz - z * hy,
             d * dx + e * dy + f * dz + z * hx - x * hz,
             g * dx + h * dy + i * dz + x * hy - y * hx,
         )
 
 
-def _rates(start: Pose, end: Pose, step: float) -> tuple[Vec3, Vec3]:
+def _rates(start: Pose, end: Pose, step: float) -> Six:
     """Return the velocity in lab axes and the angular velocity in body axes."""
-    (p, q), (r, s) = start, end
-    velocity = ((r[0] - p[0]) / step, (r[1] - p[1]) / step, (r[2] - p[2]) / step)
-    return velocity, ZERO if q == s else _body_rate(q, s, step)
-
-
-def _body_rate(start: Quat, end: Quat, step: float) -> Vec3:
-    aw, ax, ay, az = start
-    bw, bx, by, bz = end
+    (x0, y0, z0), (aw, ax, ay, az) = start
+    (x1, y1, z1), (bw, bx, by, bz) = end
     factor = (2.0 if aw * bw + ax * bx + ay * by + az * bz >= 0.0 else -2.0) / step
     return (
+        (x1 - x0) / step,
+        (y1 - y0) / step,
+        (z1 - z0) / step,
         (aw * bx - ax * bw - ay * bz + az * by) * factor,
         (aw * by + ax * bz - ay * bw - az * bx) * factor,
         (aw * bz - ax * by + ay * bx - az * bw) * factor,
     )
 
 
-def _disagreement(measured: Vec3, expected: Vec3) -> float:
-    return norm(sub(measured, expected)) + _MASS_TOLERANCE * norm(expected)
+def _disagreement(measured: tuple[float, ...], expected: tuple[float, ...]) -> float:
+    return dist(measured, expected) + _MASS_TOLERANCE * hypot(*expected)

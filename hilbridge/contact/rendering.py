@@ -115,12 +115,12 @@ class ContactLoop:
         """
         sim, sensed = self._sim, self._sensed
         sim.locate()
-        if sensed is not None and readings is not None:
-            sensed.check_timing(readings, disturbed)
         apart = self._impact is None and not self._pushed and sim.depth < -self._margin
-        if apart and (sensed is None or sensed.rest()):
+        if apart and not disturbed and (sensed is None or sensed.rest()):
             self._energy.simulated.lift()
             return
+        if sensed is not None and readings is not None:
+            sensed.check_timing(readings, disturbed)
         sim.measure_speed()
         self._energy.simulated.move(sim.point, sim.attitude())
         if sensed is not None:

@@ -59,10 +59,12 @@ class Sensed:
     def values(self) -> tuple[float, float, float, float]:
         """Return the normal force, the force that goes through, and the model of the lab."""
         seen, mode = self._seen, self._mode
+        if seen is _NOTHING_SEEN:
+            return (0.0, 0.0, *mode.model)
         return (dot(seen.wrench[0], seen.normal), norm(mode.through[0]), *mode.model)
 
     def check_timing(self, readings: Readings, disturbed: bool) -> None:
-        """Set `flaw`. Call once per cycle."""
+        """Set `flaw`. Call in each cycle that `rest` has not skipped."""
         now, flaw, lasting = self._cell.time, "", self._distrust
         if disturbed:
             flaw = "the loop stalled"
@@ -73,21 +75,23 @@ class Sensed:
         elif self._lab.is_jolted():
             flaw, lasting = "a robot jolted, as after a lost or late setpoint", _RINGING
         self._last_time = now
+        if now >= self._trusted_from:
+            self.flaw = ""
         if flaw:
             self.flaw = self.flaw or flaw
             self._trusted_from = max(self._trusted_from, now + lasting)
-        elif now >= self._trusted_from:
-            self.flaw = ""
 
     def rest(self) -> bool:
         """Far from the surface, skip a cycle that has only noise. Return whether it did."""
         gate = self._mode.gate
         if not self._cell.quiet or gate.filtering or gate.is_open or self._unbalance.is_open:
             return False
-        gate.rest()
-        self._unbalance.rest()
-        self._energy.measured.lift()
-        self._seen, self.touching = _NOTHING_SEEN, False
+        self._last_time = self._cell.time
+        if self._seen is not _NOTHING_SEEN:
+            gate.rest()
+            self._unbalance.rest()
+            self._energy.measured.lift()
+            self._seen, self.touching = _NOTHING_SEEN, False
         return True
 
     def look(self) -> None:

@@ -1,6 +1,6 @@
 """One force/torque sensor: from its raw reading to the load on its mock-up."""
 
-from math import hypot, sqrt
+from math import dist, hypot, sqrt
 
 from hilbridge.config.base import Craft
 from hilbridge.config.contact import Tool
@@ -10,6 +10,7 @@ from hilbridge.contact.track import PoseTrack
 from hilbridge.geometry import (
     NO_ROTATION,
     NO_WRENCH,
+    Matrix,
     Pose,
     Wrench,
     add_scaled,
@@ -17,6 +18,7 @@ from hilbridge.geometry import (
     matrix_from_quat,
     norm,
     quat_mul,
+    quat_normalized,
     relative,
     rotation_between,
     sub,
@@ -37,6 +39,8 @@ _LEAST_THRESHOLDS = (0.1, 0.02)
 _TARE_SAMPLES = 50
 _STILL = (2e-4, 5e-4)
 """A robot that moves less than this during a tare stands still, m and rad."""
+_LEAST_TURN = 1e-5
+"""Half an angle, rad. Overlooking it costs 20 parts in a million of the tool's weight."""
 _DRIFT_TIME = 2.0
 """Time constant with which the bias follows a load that is below the threshold, s."""
 
@@ -66,8 +70,8 @@ class Conditioner:
         """On the mock-up, in lab axes, with the torque about the sensor's origin."""
         self.time = 0.0
         """When that load acted, on the clock of the robot's poses, s."""
-        self.force = self.torque = 0.0
-        """Magnitudes of `load`."""
+        self.silent = True
+        """Whether `load` is below the thresholds."""
         self.tared = False
         self.noise = (0.0, 0.0)
         """One sigma per axis, N and Nm."""
@@ -81,37 +85,41 @@ class Conditioner:
         self._bias: Wrench = (tool.force_bias, tool.torque_bias)
         self._unbiased: Wrench = NO_WRENCH
         """`load` in sensor axes."""
+        self._attitude = (0.0, 0.0, 0.0, 0.0)
+        self._matrix = matrix_from_quat(NO_ROTATION)
         self._window: list[tuple[float, ...]] = []
         self._window_start: Pose | None = None
 
     def update(self, reading: SensorReading, now: float) -> None:
         """Condition a valid reading."""
         self.time = time = now - reading.age - self._lateness
-        q = quat_mul(self.track.orientation(time), self.sensor_in_mockup[1])
-        (a, b, c), (d, e, f), (g, h, i) = matrix_from_quat(q)
-        (x, y, z), inertial_torque = self.payload.load(reading.age)
+        (a, b, c), (d, e, f), (g, h, i) = self._axes(time)
+        x, y, z, turn_x, turn_y, turn_z = self.payload.load(reading.age)
         z += self._weight
         x, y, z = a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
         (fx, fy, fz), (tx, ty, tz) = reading.wrench_in_sensor
-        force_bias, torque_bias = self._bias
+        (bx, by, bz), (mx, my, mz) = self._bias
         cx, cy, cz = self._centre
-        fx += x - force_bias[0]
-        fy += y - force_bias[1]
-        fz += z - force_bias[2]
-        tx += cy * z - cz * y + inertial_torque[0] - torque_bias[0]
-        ty += cz * x - cx * z + inertial_torque[1] - torque_bias[1]
-        tz += cx * y - cy * x + inertial_torque[2] - torque_bias[2]
+        fx += x - bx
+        fy += y - by
+        fz += z - bz
+        tx += cy * z - cz * y + turn_x - mx
+        ty += cz * x - cx * z + turn_y - my
+        tz += cx * y - cy * x + turn_z - mz
         self._unbiased = ((fx, fy, fz), (tx, ty, tz))
-        self.force, self.torque = hypot(fx, fy, fz), hypot(tx, ty, tz)
+        most_force, most_torque = self.thresholds
+        self.silent = hypot(fx, fy, fz) < most_force and hypot(tx, ty, tz) < most_torque
         self.load = (
             (a * fx + b * fy + c * fz, d * fx + e * fy + f * fz, g * fx + h * fy + i * fz),
             (a * tx + b * ty + c * tz, d * tx + e * ty + f * tz, g * tx + h * ty + i * tz),
         )
 
-    @property
-    def jolted(self) -> bool:
-        """Whether the newest pose shows a jolt that the sensor must have felt."""
-        return self.payload.mass * self.payload.jolts.excess > 2.0 * self.thresholds[0]
+    def is_jolted(self) -> bool:
+        """Return whether the newest pose shows a jolt that the sensor must have felt."""
+        samples, jolts = self.track.samples, self.payload.jolts
+        if samples:
+            jolts.measure(samples[-1][0], samples[-1][1:])
+        return self.payload.mass * jolts.excess > 2.0 * self.thresholds[0]
 
     def tare(self, mockup_in_lab: Pose) -> None:
         """Add the present load to a tare, which counts once the robot has stood long enough."""
@@ -143,6 +151,14 @@ class Conditioner:
     def follow_drift(self, interval: float) -> None:
         """Move the bias towards the present load, which has to be noise. `interval` is in s."""
         self._shift_bias(self._unbiased, interval / _DRIFT_TIME)
+
+    def _axes(self, time: float) -> Matrix:
+        """Return the sensor's axes in the lab, renewed once it has turned by enough to matter."""
+        q = self.track.orientation(time)
+        if not dist(q, self._attitude) < _LEAST_TURN:
+            self._attitude = q
+            self._matrix = matrix_from_quat(quat_mul(quat_normalized(q), self.sensor_in_mockup[1]))
+        return self._matrix
 
     def _shift_bias(self, error: Wrench, share: float) -> None:
         force, torque = self._bias

@@ -19,7 +19,6 @@ from hilbridge.geometry import (
     scale,
     sub,
     transform,
-    transform_back,
 )
 
 _MOBILITY_CYCLES = 25
@@ -49,8 +48,9 @@ class SimView:
         """Find the probe's place, depth and normal for the world's present state."""
         self._carrier_pose = carrier = self._world.pose(self.carrier)
         self._target_pose = target = self._world.pose("target")
-        self.probe_in_scenario = transform(carrier, self._probe)
-        self.point = transform_back(target, self.probe_in_scenario)
+        self.probe_in_scenario = x, y, z = transform(carrier, self._probe)
+        (x0, y0, z0), (w, i, j, k) = target
+        self.point = rotate((-w, i, j, k), (x - x0, y - y0, z - z0))
         self.depth, self.normal = self._front.penetration(self.point)
 
     def measure_speed(self) -> None:

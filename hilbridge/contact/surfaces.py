@@ -33,9 +33,10 @@ class Plate:
 
     def penetration(self, point: Vec3) -> tuple[float, Vec3]:
         """Return the depth in the material, m (negative: the gap), and the outward normal."""
-        offset = sub(point, self._point)
-        height = dot(offset, self._normal)
-        if dot(offset, offset) - height * height > PLATE_RADIUS**2:
+        (x0, y0, z0), (nx, ny, nz) = self._point, self._normal
+        x, y, z = point[0] - x0, point[1] - y0, point[2] - z0
+        height = x * nx + y * ny + z * nz
+        if x * x + y * y + z * z - height * height > PLATE_RADIUS * PLATE_RADIUS:
             return -abs(height) - 1.0, self._normal
         return -height, self._normal
 

@@ -17,28 +17,26 @@ class PoseTrack:
     def __init__(self, spacing: float) -> None:
         """`spacing` is the least time, s, between the samples that a parabola is laid through."""
         self._spacing = 0.8 * spacing
-        self._samples: deque[Sample] = deque(maxlen=256)
-
-    def __len__(self) -> int:
-        return len(self._samples)
+        self.samples: deque[Sample] = deque(maxlen=256)
+        """Oldest first. Neighbouring quaternions have the same sign."""
 
     def add(self, time: float, pose: Pose) -> None:
         """Take a sample, unless it is the newest one over again."""
         position, q = pose
-        if self._samples:
-            last_time, _, p = self._samples[-1]
+        if self.samples:
+            last_time, _, p = self.samples[-1]
             if not time > last_time + 4e-4:
                 return
             if p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3] < 0.0:
                 q = (-q[0], -q[1], -q[2], -q[3])
-        self._samples.append((time, position, q))
+        self.samples.append((time, position, q))
 
     def spaced(self, count: int, reaching: float) -> list[Sample]:
         """Return at least `count` samples, newest first, that go back to the time `reaching`."""
         spacing = self._spacing
-        chosen = [self._samples[-1]]
+        chosen = [self.samples[-1]]
         time = chosen[0][0]
-        for sample in reversed(self._samples):
+        for sample in reversed(self.samples):
             if time - sample[0] >= spacing:
                 chosen.append(sample)
                 time = sample[0]
@@ -70,20 +68,12 @@ class PoseTrack:
         return position, quat_normalized(orientation)
 
     def orientation(self, time: float) -> Quat:
-        """Return the orientation at `time`, from the newest two samples alone. This is cheaper."""
-        t1, _, q1 = self._samples[-1]
-        if len(self._samples) < 2:
-            return q1
-        t0, _, q0 = self._samples[-2]
-        if q0 == q1:
-            return q1
-        a = (t1 - min(time, t1 + _LONGEST_REACH)) / (t1 - t0)
-        b = 1.0 - a
-        return quat_normalized(
-            (
-                a * q0[0] + b * q1[0],
-                a * q0[1] + b * q1[1],
-                a * q0[2] + b * q1[2],
-                a * q0[3] + b * q1[3],
-            )
-        )
+        """Return the orientation at `time` from the newest two samples: cheap, not normalised."""
+        samples = self.samples
+        t1, _, newest = samples[-1]
+        if len(samples) < 2 or not time < t1 + _LONGEST_REACH:
+            return newest
+        t0, _, (w0, x0, y0, z0) = samples[-2]
+        w, x, y, z = newest
+        on = (time - t1) / (t1 - t0)
+        return (w + on * (w - w0), x + on * (x - x0), y + on * (y - y0), z + on * (z - z0))
