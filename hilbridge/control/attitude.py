@@ -63,7 +63,10 @@ class AttitudeController:
     def error(self) -> float:
         """Return the angle to the goal, rad."""
         attitude = self._attitude()
-        return 4.0 * asin(0.5 * min(dist(attitude, self._goal), dist(attitude, self._same_goal)))
+        chord = dist(attitude, self._goal)
+        if chord > 1.0:  # Only then can the goal's other sign be nearer.
+            chord = min(chord, dist(attitude, self._same_goal))
+        return 4.0 * asin(0.5 * chord)
 
     def torque(self) -> Vec3:
         """Return the torque for the coming cycle, in body axes."""
@@ -117,4 +120,4 @@ class RateController:
         rate = rotate_back(attitude, rotate(self._axes.in_engine[1], self._goal))
         x, y, z = self._stack.inertia
         missing = sub((dot(x, rate), dot(y, rate), dot(z, rate)), momentum)
-        return limited(add_scaled(cross(rate, momentum), missing, self._gain), self._limit)[0]
+        return limited(add_scaled(cross(rate, momentum), missing, self._gain), self._limit)

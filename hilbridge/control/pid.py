@@ -22,13 +22,13 @@ def bandwidth(gains: Gains, acceleration: float, error: float, lightness: float)
     return gains.bandwidth or min(FASTEST, sqrt(acceleration / (3.0 * error)), 0.15 / lightness)
 
 
-def limited(vector: Vec3, limit: float) -> tuple[Vec3, bool]:
-    """Return a vector shortened until no component exceeds the limit, and whether it had to be."""
+def limited(vector: Vec3, limit: float) -> Vec3:
+    """Return a vector shortened until no component exceeds the limit."""
     x, y, z = vector
     if -limit <= x <= limit and -limit <= y <= limit and -limit <= z <= limit:
-        return vector, False
+        return vector
     factor = limit / max(abs(x), abs(y), abs(z))
-    return (x * factor, y * factor, z * factor), True
+    return (x * factor, y * factor, z * factor)
 
 
 class Pid:
@@ -58,11 +58,10 @@ class Pid:
         if not self._direct:
             u, v, w, x, y, z = u + x, v + y, w + z, 0.0, 0.0, 0.0
         (a, b, c), (d, e, f), (g, h, i) = inertia
-        output, saturated = limited(
-            (x + a * u + b * v + c * w, y + d * u + e * v + f * w, z + g * u + h * v + i * w),
-            self.limit,
-        )
-        if not saturated:
-            step = ki * self._period
-            self.integral = (ix + step * ex, iy + step * ey, iz + step * ez)
-        return output
+        x, y, z = x + a * u + b * v + c * w, y + d * u + e * v + f * w, z + g * u + h * v + i * w
+        limit = self.limit
+        if not (-limit <= x <= limit and -limit <= y <= limit and -limit <= z <= limit):
+            return limited((x, y, z), limit)
+        step = ki * self._period
+        self.integral = (ix + step * ex, iy + step * ey, iz + step * ez)
+        return (x, y, z)

@@ -139,7 +139,7 @@ class Pilot:
             if not self._active:
                 self.stack.measure()
             self._active = True
-            wrench = (limited(wrench[0], self.max_force)[0], wrench[1])
+            wrench = (limited(wrench[0], self.max_force), wrench[1])
         self._outside = wrench
 
     def switch_off(self) -> None:
@@ -163,8 +163,8 @@ class Pilot:
         force = self._position.force() if self._position else ZERO
         self._torque = self._attitude.torque() if self._attitude else ZERO
         if self._outside:
-            force = limited(add(force, self._outside[0]), self.max_force)[0]
-            self._torque = limited(add(self._torque, self._outside[1]), self.max_torque)[0]
+            force = limited(add(force, self._outside[0]), self.max_force)
+            self._torque = limited(add(self._torque, self._outside[1]), self.max_torque)
         torque = self._torque if force is ZERO else add(self._torque, cross(stack.com, force))
         if self._pushes:
             for key, pushes in list(self._pushes.items()):
@@ -193,6 +193,9 @@ class Pilot:
 
     def values(self) -> list[float]:
         """Return the values of `signals`."""
+        if not (self._active or self._tank):
+            rate = degrees(hypot(*self._craft.rates))
+            return [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, rate, self.stack.delta_v]
         values = [
             *self._force,
             *self._torque,

@@ -153,6 +153,9 @@ class Arm:
             return
         self.drive(list(zeros))
         self._gains = gains
+        if gains is not None:
+            engine.wake_actuators()
+            engine.refresh()
         engine.model.actuator_biasprm[self._motors, 1:3] = -np.array(gains or (zeros, zeros)).T
         self.servo(self.positions, self.speeds, zeros, zeros)
         if locked != self.locked:

@@ -78,6 +78,7 @@ class Clamp:
         engine, config = self._engine, self.config
         self._bias[:] = 0.0
         if closed:
+            engine.wake_actuators()
             jaw = compose(self._chaser.in_engine, config.mount.pose)
             site = engine.site(self._mate)
             position, turn = relative(self._target.in_engine, jaw)

@@ -46,7 +46,7 @@ class Craft:
         gears = np.eye(6)[:3].tolist()
         self._thrusters = min(document.add("actuator", "general", site=site, gear=g) for g in gears)
         self.pose: Pose = IDENTITY
-        self.velocity = self.rates = ZERO
+        self.velocity = self.rates = self._force = ZERO
         self.signals = [
             *vector(f"{name}.position", "m", "The bus's frame in the scenario frame"),
             *vector(f"{name}.velocity", "m/s", "Of the bus's frame, in the scenario frame"),
@@ -86,8 +86,7 @@ class Craft:
         x, y, z, w, i, j, k = self._engine.qpos[self.qpos : self.qpos + 7]
         vx, vy, vz, p, q, r = self._engine.qvel[self.dof : self.dof + 6]
         self.in_engine: Pose = ((x, y, z), (w, i, j, k))
-        self.pose = pose = self._frame.pose_out(self.in_engine)
-        self.velocity = self._frame.velocity_out(pose[0], (vx, vy, vz))
+        self.pose, self.velocity = self._frame.state_out(self.in_engine, (vx, vy, vz))
         self.rates = (p, q, r)
 
     @property
@@ -133,8 +132,11 @@ class Craft:
 
     def push(self, force: Vec3, torque: Vec3) -> None:
         """Apply a force at the bus's origin and a torque, both fixed in body axes, from now on."""
-        ctrl, first = self._ctrl, self._thrusters
-        ctrl[first], ctrl[first + 1], ctrl[first + 2] = force
+        if force is not self._force:
+            self._force = force
+            self._engine.wake_actuators()
+            ctrl, first = self._ctrl, self._thrusters
+            ctrl[first], ctrl[first + 1], ctrl[first + 2] = force
         applied, first = self._applied, self.dof + 3
         applied[first], applied[first + 1], applied[first + 2] = torque
 

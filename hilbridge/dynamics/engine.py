@@ -20,6 +20,7 @@ STIFFER = 1e-3
 _RK4 = int(mujoco.mjtIntegrator.mjINT_RK4)
 _IMPLICIT = int(mujoco.mjtIntegrator.mjINT_DISCRETE)
 _AFTER_VELOCITY = int(mujoco.mjtStage.mjSTAGE_VEL)
+_NO_ACTUATION = int(mujoco.mjtDisableBit.mjDSBL_ACTUATION)
 _ROWS = {
     int(mujoco.mjtEq.mjEQ_CONNECT): 3,
     int(mujoco.mjtEq.mjEQ_WELD): 6,
@@ -58,6 +59,8 @@ class Engine:
         model.site_sameframe[:] = 0  # Clamps and wrist stops move their sites.
         for weights in (model.body_invweight0, model.dof_invweight0, model.tendon_invweight0):
             weights *= STIFFER
+        model.opt.disableflags |= _NO_ACTUATION
+        self._actuated = False
         self.data = mujoco.MjData(model)
         self.size: int = model.nv
         self.period = period
@@ -79,6 +82,12 @@ class Engine:
     def site(self, name: str) -> int:
         """Return a site's number."""
         return int(self.model.site(name).id)
+
+    def wake_actuators(self) -> None:
+        """Call before a thruster, servo or clamp first acts. Until then the steps skip them."""
+        if not self._actuated:
+            self._actuated = self._stale = True
+            self.model.opt.disableflags &= ~_NO_ACTUATION
 
     def integrate(self) -> None:
         """Advance the state by one period. `refresh` has to follow."""

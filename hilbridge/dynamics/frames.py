@@ -76,6 +76,11 @@ class Frame:
         """Return a point's velocity in the engine's frame."""
         return velocity
 
+    def state_out(self, pose: Pose, velocity: Vec3) -> tuple[Pose, Vec3]:
+        """Return a pose, and the velocity of its origin, relative to the scenario frame."""
+        pose = self.pose_out(pose)
+        return pose, self.velocity_out(pose[0], velocity)
+
     def twist_out(self, point_in_scenario: Vec3, twist: Twist) -> Twist:
         """Return a twist relative to the scenario frame."""
         x, y, z = self.vector_out(twist[1])
@@ -132,10 +137,16 @@ class Circular(Orbiting):
         return self.vector_in(point)
 
     def pose_out(self, pose: Pose) -> Pose:  # noqa: D102
-        w, x, y, z = pose[1]
+        return self.state_out(pose, ZERO)[0]
+
+    def state_out(self, pose: Pose, velocity: Vec3) -> tuple[Pose, Vec3]:  # noqa: D102
+        (x, y, z), (w, i, j, k) = pose
+        vx, vy, vz = velocity
+        c, s, rate = self._cos, self._sin, self.rate
+        x, y = c * x + s * y, c * y - s * x
+        velocity = (c * vx + s * vy + rate * y, c * vy - s * vx - rate * x, vz)
         c, s = self._half_cos, self._half_sin
-        turned = (c * w + s * z, c * x + s * y, c * y - s * x, c * z - s * w)
-        return (self.point_out(pose[0]), turned)
+        return ((x, y, z), (c * w + s * k, c * i + s * j, c * j - s * i, c * k - s * w)), velocity
 
     def pose_in(self, pose: Pose) -> Pose:  # noqa: D102
         turn = (self._half_cos, 0.0, 0.0, self._half_sin)
