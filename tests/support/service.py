@@ -72,6 +72,7 @@ def until(client, **wanted):
 
     def find():
         status = client.status()
+        assert status["state"] != "fault" or wanted.get("state") == "fault", status["cause"]
         met = (status[k] >= v if k == "t" else status[k] == v for k, v in wanted.items())
         return all(met) and status
 
