@@ -82,10 +82,11 @@ class Payload:
     def load(self, age: float) -> Six:
         """Return the inertial force and torque as they were `age` seconds ago."""
         loads = self._loads
-        place = (age + self._delay) / self._period - 1.0  # The newest one is a cycle old.
-        if not 0.0 < place < self._last_place:
-            return loads[0] if place <= 0.0 else _NOTHING
-        index = int(place)
+        # The newest one is a cycle old, so behind a shorter delay the load is extrapolated.
+        place = (age + self._delay) / self._period - 1.0
+        if not -1.5 < place < self._last_place:
+            return _NOTHING
+        index = int(place) if place > 0.0 else 0
         b = place - index
         a = 1.0 - b
         u0, u1, u2, u3, u4, u5 = loads[index]
