@@ -43,7 +43,7 @@ $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
 	@touch $@
 
 $(DEV): pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q hilbridge sim_robots
 	@touch $@ $(RUNTIME)
 

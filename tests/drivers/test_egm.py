@@ -4,7 +4,7 @@ import struct
 from math import degrees, radians
 
 import pytest
-from ABBRobotEGM._egm_protobuf import egm_pb2
+from abb_robot_client._egm_protobuf import egm_pb2
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation

@@ -42,7 +42,7 @@ def test_nan_infinity_and_no_sample_fail(stat, values):
     )
 
 
-@pytest.mark.parametrize("stat", STATS.keys() - {"final"})
+@pytest.mark.parametrize("stat", sorted(STATS.keys() - {"final"}))
 def test_an_early_nan_is_not_forgotten(stat):
     assert judged([math.nan, 1, 2, 3, 4], stat)[0] == "fail"
 

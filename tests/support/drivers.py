@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import msgpack
 import numpy as np
-from ABBRobotEGM._egm_protobuf import egm_pb2
+from abb_robot_client._egm_protobuf import egm_pb2
 
 import sim_robots
 from hilbridge.config.base import split_address
