@@ -57,7 +57,8 @@ def _table(steps: list[dict[str, Any]]) -> Table:
         for check in step["checks"] if step["verdict"] != "not run" else ():
             value = "none" if check["value"] is None else f"{check['value']:.6g} {check['unit']}"
             what = Text(plain(f"   {check['stat']} {check['signal']}"))
-            verdict = _verdict("pass" if check["passed"] else "fail")
+            outcome = "pass" if check["passed"] else "fail"
+            verdict = _verdict("cut short" if step["verdict"] == "aborted" else outcome)
             table.add_row(what, Text(value.strip()), _limits(check), verdict)
     return table
 
