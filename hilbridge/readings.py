@@ -39,7 +39,9 @@ _CAUSES = {
     Status.PAUSED: "is paused, or its program is not running",
     Status.EMERGENCY_STOP: "is in an emergency or protective stop",
     Status.RESTARTED: "has restarted, so its start pose may have changed",
-    Status.REPLIES_REJECTED: "does not take the replies: they are lost or late, or in RSI the SENTYPE or a tag differs",
+    Status.REPLIES_REJECTED: (
+        "does not take the replies: they are lost or late, or in RSI the SENTYPE or a tag differs"
+    ),
     Status.LINK_LOST: "has closed the connection",
     Status.GARBLED: "sends garbage: its packets cannot be decoded",
     Status.SATURATED: "is saturated, so its readings are invalid",

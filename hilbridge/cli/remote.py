@@ -49,7 +49,7 @@ def carry_out(client: Client, order: Order, as_json: bool) -> int:
         _warn(client.request("load", **fields))
         result = _start_and_wait(client)
     elif action == "wait":
-        result = client.wait(*order.words)
+        result = client.wait(order.words[0] if order.words else "")
     else:
         result = client.request(action, **fields)
         _warn(result)

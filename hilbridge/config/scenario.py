@@ -60,9 +60,10 @@ class Scenario(Model):
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
-        names = [item.name for item in (*self.arm, *self.clamp, *self.servo_robot)]
+        names = [arm.name for arm in self.arm] + [clamp.name for clamp in self.clamp]
+        names += [robot.name for robot in self.servo_robot]
         for craft in (self.chaser, self.target):
-            names += [item.name for item in (*craft.part, *craft.array)]
+            names += [part.name for part in craft.part] + [array.name for array in craft.array]
         for name in names:
             if name in _RESERVED or names.count(name) > 1:
                 raise ValueError(

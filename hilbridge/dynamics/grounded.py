@@ -61,6 +61,7 @@ class GroundedRobot:
                 forcerange=(-limit, limit),
             )
         self._engine = engine = Engine(document.xml(), period, Solver())
+        engine.wake_actuators()
         self._model, self._data, self._site = engine.model, engine.data, engine.site(site)
         self._model.opt.gravity = config.gravity
         self._model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4

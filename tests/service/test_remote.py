@@ -20,6 +20,7 @@ from tests.support.service import (
     eventually,
     lives,
     plan_text,
+    standing,
     until,
     whole_log,
 )
@@ -111,18 +112,17 @@ def test_one_client_holds_control_and_anyone_may_stop(served):
     before = ben.status()["robots"]["chaser"]["pose"][0]
     ben.retreat()
     eventually(lambda: ben.status()["robots"]["chaser"]["pose"][0][0] < before[0] - 0.005)
+    until(ben, state="stopped")
 
 
 def test_a_plan_without_a_facility_leaves_the_robots_alone(served):
     client = served.client()
-    before = eventually(lambda: client.status()["robots"])
+    before = standing(client)
     loaded = client.load(text=plan_text(0.3).replace('"emulated-epos"', '"none"'))
     assert "only simulated" in loaded["warnings"][0]
     result = client.wait(client.start()["session"])
     assert result["verdict"] == "pass" and whole_log(served, result).plan["facility"] is None
-    assert client.status()["robots"]["chaser"]["joints"] == pytest.approx(
-        before["chaser"]["joints"], abs=1e-4
-    )
+    assert client.status()["robots"]["chaser"]["joints"] == pytest.approx(before, abs=1e-4)
 
 
 async def test_bad_requests_are_refused_and_the_run_goes_on(served, tmp_path):

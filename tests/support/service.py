@@ -79,6 +79,18 @@ def until(client, **wanted):
     return eventually(find)
 
 
+def standing(client):
+    """Return the joints of the chaser's robot, once an earlier motion has died away."""
+    seen = []
+
+    def find():
+        if robots := client.status()["robots"]:
+            seen.append(robots["chaser"]["joints"])
+        return len(seen) >= 20 and np.ptp(seen[-20:], axis=0).max() < 1e-6 and seen[-1]
+
+    return eventually(find)
+
+
 class Served:
     """`hilbridge serve` in a process of its own."""
 
