@@ -103,9 +103,9 @@ class TrueSensor(Model):
     """What it reads without any load, N and Nm."""
     drift: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     """Change of the bias since power-up, N/s and Nm/s."""
-    force_range: Positive = 2500.0
-    """It saturates at this on any axis, N."""
-    torque_range: Positive = 400.0
+    force_range: Positive = 16_000.0
+    """It saturates at this on any axis, N. A reply that is missed at speed jolts by several kN."""
+    torque_range: Positive = 2000.0
     """It saturates at this about any axis, Nm."""
     force_resolution: NonNegative = 0.0
     """Step of its converter, N. With 0, only the protocol's own counts round the reading."""

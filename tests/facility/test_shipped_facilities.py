@@ -65,6 +65,16 @@ def test_stalls_at_speed_do_not_end_an_emulated_run(facility):
     assert sum(event.kind == "stall" for event in trace.events) >= 3
 
 
+@pytest.mark.parametrize("facility", ["emulated-epos", "emulated-zmq"])
+def test_lost_replies_at_the_rails_top_speed_do_not_saturate_the_sensor(facility):
+    loss = "{ at = 0, device = 'chaser', kind = 'loss', probability = 0.1 }"
+    faults = f"facility.emulator.faults=[{loss}]"
+    plan = short_plan(facility, faults, position=[-12, 0, 0], velocity=[1.2, 0, 0], duration=3)
+    trace = simulate(plan)
+    assert trace.outcome == "completed", trace.cause
+    assert np.abs(trace["sensor.chaser.force"]).max() > 1000
+
+
 @pytest.mark.parametrize("believed", [True, False])
 @pytest.mark.parametrize("distance", [2.6, 20])
 def test_a_wrong_rail_coupling_stops_the_run_within_5_mm(believed, distance):
