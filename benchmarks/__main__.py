@@ -15,6 +15,7 @@ PARTS = (
     "scaling",
     "missions",
     "subscribers",
+    "emulators",
 )
 ON_REQUEST = ("soak",)
 

@@ -1,6 +1,5 @@
 """What the parts share: the plans they run, their rivals, and how a figure is printed."""
 
-import json
 import os
 import subprocess
 import tempfile
@@ -51,9 +50,9 @@ def run_in_real_time(plan, names, watcher=None):
 
 
 def basilisk(task, seconds):
-    """Return what `rivals/basilisk.py` measures."""
+    """Start `rivals/basilisk.py`."""
     command = [BASILISK_PYTHON, RIVALS / "basilisk.py", task, str(seconds)]
-    return json.loads(subprocess.check_output(command).splitlines()[-1])
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
 
 
 def show(label, rounds, unit="", *, most=None, least=None):

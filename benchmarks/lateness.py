@@ -4,6 +4,7 @@ cyclictest runs during the same seconds, at the same period and priority, on ano
 misses is the host's own floor. A stall counts once, however many periods it lasts.
 """
 
+import json
 import shutil
 import signal
 import subprocess
@@ -63,7 +64,8 @@ def main():
             _, (lateness,) = run_in_real_time(full_plan(SECONDS), ["loop.lateness"], rival)
             rounds["hilbridge"].append(1e6 * lateness)
             rounds["cyclictest"].append(rival.lateness())
-        rounds["ClockSynch"].append(np.array(basilisk("synch", SECONDS // 2)))
+        printed, _ = basilisk("synch", SECONDS // 2).communicate()
+        rounds["ClockSynch"].append(np.array(json.loads(printed.splitlines()[-1])))
     if not len(rounds["cyclictest"][0]):
         print("  Skipped: cyclictest needs the right to real-time priority.")
         return

@@ -1,7 +1,8 @@
 """The `saros` spacecraft in Basilisk, with no control and no logging. Runs in its own environment.
 
-`step SECONDS` prints the median CPU time of a 4 ms step in microseconds. `synch SECONDS` runs in
-real time under ClockSynch, and prints each step's lateness in microseconds.
+`step SECONDS` simulates that long for each line of its input, and prints the CPU time of a 4 ms
+step. `synch SECONDS` runs in real time under ClockSynch, and prints each step's lateness. Both are
+in microseconds.
 """
 
 import json
@@ -65,32 +66,40 @@ def arm():
     return effector
 
 
-def main(task, seconds):
-    """Build the simulation and measure it."""
+def build(*first):
+    """Return the simulation, with the models `first` before the spacecraft."""
     simulation = SimulationBaseClass.SimBaseClass()
     simulation.CreateNewProcess("flight").addTask(simulation.CreateNewTask("step", PERIOD_NS))
     chaser, target, effector = cube(500.0), cube(400.0), arm()
     chaser.addStateEffector(effector)
-    models, stamps = [effector, chaser, target], Stamps()
-    if task == "synch":
-        models = [simSynch.ClockSynch(), stamps, *models]
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(80))
-    for model in models:
+    for model in (*first, effector, chaser, target):
         simulation.AddModelToTask("step", model)
     simulation.InitializeSimulation()
-    batches = []
-    for second in range(1, seconds + 1) if task == "step" else [seconds]:
-        simulation.ConfigureStopTime(second * 1_000_000_000)
+    return simulation
+
+
+def step(nanoseconds):
+    """Take a turn whenever asked to."""
+    simulation = build()
+    for turn, _ in enumerate(sys.stdin, start=1):
+        simulation.ConfigureStopTime(turn * nanoseconds)
         began = time.process_time()
         simulation.ExecuteSimulation()
-        batches.append((time.process_time() - began) / 250)
-    if task == "step":
-        return 1e6 * float(np.median(batches))
+        print(1e6 * (time.process_time() - began) * PERIOD_NS / nanoseconds, flush=True)
+
+
+def synch(nanoseconds):
+    """Run in real time."""
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(80))
+    stamps = Stamps()
+    simulation = build(simSynch.ClockSynch(), stamps)
+    simulation.ConfigureStopTime(nanoseconds)
+    simulation.ExecuteSimulation()
     # ClockSynch's own origin is not visible, so the earliest step counts as punctual.
     offsets = np.array(stamps.times[1:]) - 1e-9 * PERIOD_NS * np.arange(len(stamps.times) - 1)
-    return (1e6 * (offsets - offsets.min())).tolist()
+    print(json.dumps((1e6 * (offsets - offsets.min())).tolist()))
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(sys.argv[1], int(sys.argv[2]))))
+    {"step": step, "synch": synch}[sys.argv[1]](int(sys.argv[2]) * 1_000_000_000)
