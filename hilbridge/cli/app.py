@@ -69,3 +69,5 @@ def main() -> None:
         if "--json" in arguments:
             print(json.dumps({"verdict": "refused", "error": str(error)}))
         sys.exit(error.exit_code)
+    finally:
+        gc.freeze()  # Spares the interpreter a tenth of a second of tidying up on its way out.
