@@ -6,7 +6,7 @@ from benchmarks.common import run_in_real_time, show
 from hilbridge.config.loading import load_plan
 from tests.support.running import free_ports
 
-ROUNDS, PERIOD = 3, 0.001
+ROUNDS, PERIOD = 9, 0.001
 
 
 def main():

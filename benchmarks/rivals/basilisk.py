@@ -92,8 +92,9 @@ def synch(nanoseconds):
     """Run in real time."""
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(80))
-    stamps = Stamps()
-    simulation = build(simSynch.ClockSynch(), stamps)
+    clock, stamps = simSynch.ClockSynch(), Stamps()
+    clock.accuracyNanos = 1000  # By default it lets a step begin 10 ms early.
+    simulation = build(clock, stamps)
     simulation.ConfigureStopTime(nanoseconds)
     simulation.ExecuteSimulation()
     # ClockSynch's own origin is not visible, so the earliest step counts as punctual.

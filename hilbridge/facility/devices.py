@@ -120,7 +120,10 @@ class Devices:
             f"{name} has been silent for {reading.age * 1000:.0f} ms; the limit of silence is "
             f"{self._cycles} cycles"
         )
-        return Violation("silence", problem, "Check its cable, its network and its program", craft)
+        cure = "Check its cable, its network and its program"
+        if device == "robot":
+            cure += "; an emergency stop can silence it too"
+        return Violation("silence", problem, cure, craft)
 
 
 def _overload(what: str, value: float, limit: float, unit: str) -> Violation:
