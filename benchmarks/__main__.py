@@ -8,6 +8,7 @@ import psutil
 
 PARTS = (
     "compute",
+    "shares",
     "lateness",
     "reply",
     "kilohertz",

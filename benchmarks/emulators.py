@@ -63,7 +63,3 @@ def main():
             f"  {name}: {np.median(cycle):.0f} µs [{cycle.min():.0f}, {cycle.max():.0f}]"
             f" = {np.median(cycle / unit):.0f} pose compositions"
         )
-
-
-if __name__ == "__main__":
-    main()

@@ -83,7 +83,3 @@ def main():
         show("  with the subscribers", watched, "us")
         show("  ratio", ratios(watched, alone), most=1.1)
         show("  rows a second at the slowest reader", [count / SECONDS for count in received])
-
-
-if __name__ == "__main__":
-    main()
