@@ -12,7 +12,13 @@ from hilbridge.errors import HilbridgeError
 from hilbridge.launch.channel import Frames, Outbox, error_frame, message_frame
 from hilbridge.launch.children import greet_parent
 from hilbridge.loop.job import Job
-from hilbridge.loop.realtime import LOOP_PRIORITY, claim_real_time, pin, release_real_time
+from hilbridge.loop.realtime import (
+    LOOP_PRIORITY,
+    claim_real_time,
+    keep_heap_small,
+    pin,
+    release_real_time,
+)
 from hilbridge.loop.station import Prepared, Station
 from hilbridge.wire.real import RealReactor
 
@@ -112,6 +118,7 @@ def main() -> None:
 
     channel, settings = greet_parent(terminate)
     sys.setswitchinterval(0.0002)
+    keep_heap_small()
     facility = settings["facility"] and Facility.model_validate(settings["facility"])
     process = LoopProcess(channel)
     process.serve(facility, settings["job"] and Job.unpack(settings["job"]))

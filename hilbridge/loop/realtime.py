@@ -12,6 +12,8 @@ EMULATOR_PRIORITY = 81
 
 _LOCK_CURRENT, _LOCK_FUTURE = 1, 2
 _SET_TIMER_SLACK = 29
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_LARGE_BLOCK = 4 * 2**20
 
 
 def claim_real_time(priority: int, lock_memory: bool) -> list[str]:
@@ -51,6 +53,17 @@ def release_real_time() -> None:
             os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
         except OSError:
             return
+
+
+def keep_heap_small() -> None:
+    """Have glibc give each large block back when it is freed.
+
+    By default it learns to put blocks of up to 32 MB on the heap. Each plan's MuJoCo arenas would
+    then leave holes there, and the locked memory would step up and down by tens of megabytes.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_MMAP_THRESHOLD, _LARGE_BLOCK)
+        mallopt(_TRIM_THRESHOLD, _LARGE_BLOCK)
 
 
 def _lock_memory(libc: ctypes.CDLL) -> bool:
