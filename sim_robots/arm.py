@@ -80,7 +80,7 @@ class Arm:
         self._span = period
         self._missed = 0.0
         self._cage: tuple[Pose, float, Fault] | None = None
-        self._servo = Servo(bench.board, index, *servo_times(bench.facility, bench.craft))
+        self._servo = Servo(bench.board, index, period, *servo_times(bench.facility, bench.craft))
         self._servo.follow(self._time, self._state)
 
     def actual(self, time: float) -> tuple[Pose, float, Sequence[float]]:

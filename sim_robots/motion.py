@@ -18,6 +18,8 @@ _SAME_TIME = 1e-10
 _SETTLED = 1e-13
 _LONGEST_EXTRAPOLATION = 0.012
 """Seconds for which motion goes on past the newest knot: the longest period of a controller."""
+_SLOW_CLOCK = 1.25
+"""A drifting clock's cycle is at most this many periods long."""
 
 
 def _respond(
@@ -43,10 +45,10 @@ def pose_of(state: Sequence[float]) -> Pose:
 class Track:
     """The recent and the coming motion of one robot."""
 
-    def __init__(self, lag: float) -> None:
+    def __init__(self, lag: float, extrapolation: float = _LONGEST_EXTRAPOLATION) -> None:
         self.knots: list[Knot] = []
         self._times: list[float] = []
-        self._lag = lag
+        self._lag, self._extrapolation = lag, extrapolation
 
     def append(self, knot: Knot) -> None:
         """Add a knot that is later than all others."""
@@ -61,7 +63,7 @@ class Track:
         after = bisect_right(times, time)
         if after == len(times):
             after -= 1
-            time = min(time, times[-1] + _LONGEST_EXTRAPOLATION)
+            time = min(time, times[-1] + self._extrapolation)
         if after == 0:
             return self.knots[0][2]
         start, (end_time, end, actual) = self.knots[after - 1], self.knots[after]
@@ -73,10 +75,14 @@ class Track:
 
 
 class Servo(Track):
-    """The track that a controller writes, and publishes for the sensors."""
+    """The track that a controller writes, and publishes for the sensors.
 
-    def __init__(self, board: Board, robot: int, delay: float, lag: float) -> None:
-        super().__init__(lag)
+    It goes on past its newest knot only until the next setpoint is due. Any further, and a
+    controller that has stalled would report a pose beyond its last command.
+    """
+
+    def __init__(self, board: Board, robot: int, period: float, delay: float, lag: float) -> None:
+        super().__init__(lag, max(_SLOW_CLOCK * period - delay, 0.0))
         self._board = board
         self._robot = robot
         self._delay = delay

@@ -66,6 +66,21 @@ def test_stalls_at_speed_do_not_end_an_emulated_run(facility):
 
 
 @pytest.mark.parametrize("facility", ["emulated-epos", "emulated-zmq"])
+@pytest.mark.parametrize("phase_ms", [0.1, 1.3, 3.9])
+def test_stalls_at_the_rails_top_speed_do_not_carry_a_robot_past_its_command(facility, phase_ms):
+    def stall(bench):
+        count = bench.station.cycle.count
+        if count % 150 == 149:
+            bench.reactor.skip(0.1 + 0.0007 * (count // 150))
+
+    phase = f"facility.emulator.robots.chaser.phase_ms={phase_ms}"
+    plan = short_plan(facility, phase, position=[-9, 0, 0], velocity=[1.2, 0, 0], duration=3)
+    trace = simulate(plan, stall)
+    assert trace.outcome == "completed", trace.cause
+    assert (trace["robot.chaser.measured.rail"] < trace["robot.chaser.command.rail"]).all()
+
+
+@pytest.mark.parametrize("facility", ["emulated-epos", "emulated-zmq"])
 def test_lost_replies_at_the_rails_top_speed_do_not_saturate_the_sensor(facility):
     loss = "{ at = 0, device = 'chaser', kind = 'loss', probability = 0.1 }"
     faults = f"facility.emulator.faults=[{loss}]"

@@ -23,7 +23,7 @@ def state(x):
 
 def test_a_ramp_from_rest_follows_the_closed_form_between_setpoints():
     delay, lag, speed = 0.012, 0.005, 0.3
-    servo = Servo(new_board(), 0, delay, lag)
+    servo = Servo(new_board(), 0, T, delay, lag)
     for k in range(30):
         servo.follow(k * T, state(speed * k * T))
     for time in np.linspace(0.0, 0.12, 241):
@@ -49,7 +49,7 @@ def test_the_effective_delay_is_dead_time_plus_lag(delay_ms, lag_ms):
 
 
 def test_a_robot_whose_process_is_gone_comes_to_a_stand():
-    servo = Servo(new_board(), 0, 0.012, 0.004)
+    servo = Servo(new_board(), 0, T, 0.012, 0.004)
     for k in range(10):
         servo.follow(k * T, state(k * T))
     assert servo.at(1.0) == servo.at(100.0)
@@ -58,7 +58,7 @@ def test_a_robot_whose_process_is_gone_comes_to_a_stand():
 
 def test_a_shadow_sees_the_same_motion_even_after_missing_a_whole_ring():
     board = new_board()
-    servo, shadow = Servo(board, 1, 0.012, 0.004), Shadow(board, 1, 0.004)
+    servo, shadow = Servo(board, 1, T, 0.012, 0.004), Shadow(board, 1, 0.004)
     for k in range(5000):
         servo.follow(k * T, state(np.sin(k * T)))
     shadow.refresh()
