@@ -7,7 +7,7 @@ from math import pi, sqrt
 
 from hilbridge.config.loading import plan_from_table
 from hilbridge.config.plan import Plan
-from hilbridge.contact.assessment import assess
+from hilbridge.contact.stability.assessment import assess
 from hilbridge.dynamics.world import World
 from hilbridge.launch import simulate
 

@@ -9,15 +9,15 @@ from unittest.mock import patch
 from benchmarks.common import PREDICTOR, show
 from benchmarks.compute import cycle_times
 from hilbridge.config.loading import load_plan
-from hilbridge.contact.rendering import ContactLoop
+from hilbridge.contact.rendering.renderer import ContactLoop
 from hilbridge.control.flight import Flight
 from hilbridge.drivers.links import Links
-from hilbridge.drivers.rdt import RdtDriver
-from hilbridge.drivers.rsi import RsiDriver
+from hilbridge.drivers.rdt.driver import RdtDriver
+from hilbridge.drivers.rsi.driver import RsiDriver
 from hilbridge.dynamics.engine import Engine
-from hilbridge.facility.envelope import Envelope
-from hilbridge.facility.mapping import Mapping
+from hilbridge.guard.envelope import Envelope
 from hilbridge.loop.rig import Rig
+from hilbridge.mapping.mapping import Mapping
 
 PARTS = {
     "the guard": [(Rig, "gate")],

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from hilbridge.errors import HilbridgeError, InputError, SafetyError
     from hilbridge.launch.controller_client import serve_controller
     from hilbridge.launch.recording import Result
+    from hilbridge.log.reader import Session, open_session
     from hilbridge.service.client import Client
-    from hilbridge.session.reader import Session, open_session
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Client",
@@ -35,8 +35,8 @@ _HOMES = {
     "InputError": "errors",
     "Result": "launch.recording",
     "SafetyError": "errors",
-    "Session": "session.reader",
-    "open_session": "session.reader",
+    "Session": "log.reader",
+    "open_session": "log.reader",
     "run": "api",
     "serve_controller": "launch.controller_client",
 }

@@ -2,11 +2,13 @@
 
 The cycle handles a few dozen three-vectors, and at that size tuples are several times faster than
 arrays. Units are SI and radians. A quaternion is (w, x, y, z) and turns body axes into the parent
-frame. A pose named `a_in_b` is frame a as seen from frame b.
+frame. A pose named `a_in_b` is frame a as seen from frame b. Stages call these functions too.
 """
 
 from collections.abc import Sequence
 from math import atan2, cos, hypot, sin, sqrt
+
+from hilbridge.compiled import jitable
 
 Vec3 = tuple[float, float, float]
 Quat = tuple[float, float, float, float]
@@ -31,31 +33,37 @@ def vec3(values: Sequence[float]) -> Vec3:
     return (float(x), float(y), float(z))
 
 
+@jitable
 def add(a: Vec3, b: Vec3) -> Vec3:
     """Return a + b."""
     return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
 
 
+@jitable
 def sub(a: Vec3, b: Vec3) -> Vec3:
     """Return a - b."""
     return (a[0] - b[0], a[1] - b[1], a[2] - b[2])
 
 
+@jitable
 def scale(a: Vec3, factor: float) -> Vec3:
     """Return factor * a."""
     return (a[0] * factor, a[1] * factor, a[2] * factor)
 
 
+@jitable
 def add_scaled(a: Vec3, b: Vec3, factor: float) -> Vec3:
     """Return a + factor * b."""
     return (a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor)
 
 
+@jitable
 def dot(a: Vec3, b: Vec3) -> float:
     """Return the scalar product."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+@jitable
 def cross(a: Vec3, b: Vec3) -> Vec3:
     """Return the vector product."""
     ax, ay, az = a
@@ -63,16 +71,19 @@ def cross(a: Vec3, b: Vec3) -> Vec3:
     return (ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
 
 
+@jitable
 def norm(a: Vec3) -> float:
     """Return the length."""
     return hypot(*a)
 
 
+@jitable
 def unit(a: Vec3) -> Vec3:
     """Return the direction of a vector that is not zero."""
     return scale(a, 1.0 / hypot(*a))
 
 
+@jitable
 def quat_mul(a: Quat, b: Quat) -> Quat:
     """Return the rotation whose matrix is R(a) R(b)."""
     aw, ax, ay, az = a
@@ -85,17 +96,20 @@ def quat_mul(a: Quat, b: Quat) -> Quat:
     )
 
 
+@jitable
 def quat_inverse(q: Quat) -> Quat:
     """Return the opposite rotation."""
     return (q[0], -q[1], -q[2], -q[3])
 
 
+@jitable
 def quat_normalized(q: Quat) -> Quat:
     """Return the unit quaternion along `q`."""
     factor = 1.0 / hypot(*q)
     return (q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor)
 
 
+@jitable
 def rotate(q: Quat, v: Vec3) -> Vec3:
     """Turn a vector from body axes into the parent's axes."""
     w, x, y, z = q
@@ -110,11 +124,13 @@ def rotate(q: Quat, v: Vec3) -> Vec3:
     )
 
 
+@jitable
 def rotate_back(q: Quat, v: Vec3) -> Vec3:
     """Turn a vector from the parent's axes into body axes."""
     return rotate((-q[0], q[1], q[2], q[3]), v)
 
 
+@jitable
 def quat_from_rpy(roll: float, pitch: float, yaw: float) -> Quat:
     """Return Rz(yaw) Ry(pitch) Rx(roll)."""
     cr, sr = cos(0.5 * roll), sin(0.5 * roll)
@@ -128,6 +144,7 @@ def quat_from_rpy(roll: float, pitch: float, yaw: float) -> Quat:
     )
 
 
+@jitable
 def rpy_from_quat(q: Quat) -> Vec3:
     """Return roll, pitch and yaw.
 
@@ -148,6 +165,7 @@ def rpy_from_quat(q: Quat) -> Vec3:
     return (atan2(sc - cs, cc + ss), pitch, atan2(sc + cs, cc - ss))
 
 
+@jitable
 def quat_from_rotvec(rotvec: Vec3) -> Quat:
     """Return the rotation about `rotvec` by its length."""
     x, y, z = rotvec
@@ -156,6 +174,7 @@ def quat_from_rotvec(rotvec: Vec3) -> Quat:
     return (cos(0.5 * angle), x * factor, y * factor, z * factor)
 
 
+@jitable
 def rotvec_from_quat(q: Quat) -> Vec3:
     """Return axis times angle, the short way round."""
     w, x, y, z = q
@@ -166,16 +185,19 @@ def rotvec_from_quat(q: Quat) -> Vec3:
     return (x * factor, y * factor, z * factor)
 
 
+@jitable
 def rotation_between(start: Quat, end: Quat) -> Vec3:
     """Return the rotation vector, in the parent's axes, that turns `start` into `end`."""
     return rotvec_from_quat(quat_mul(end, (start[0], -start[1], -start[2], -start[3])))
 
 
+@jitable
 def turned(q: Quat, rotvec_in_parent: Vec3) -> Quat:
     """Return `q` turned by a rotation vector that is given in the parent's axes."""
     return quat_mul(quat_from_rotvec(rotvec_in_parent), q)
 
 
+@jitable
 def matrix_from_quat(q: Quat) -> Matrix:
     """Return the rotation matrix."""
     w, x, y, z = q
@@ -204,6 +226,7 @@ def quat_from_matrix(matrix: Sequence[Sequence[float]]) -> Quat:
     return ((d - b) / s, (c + g) / s, (f + h) / s, 0.25 * s)
 
 
+@jitable
 def transform(body_in_parent: Pose, point_in_body: Vec3) -> Vec3:
     """Return the point in the parent frame."""
     (px, py, pz), q = body_in_parent
@@ -211,11 +234,13 @@ def transform(body_in_parent: Pose, point_in_body: Vec3) -> Vec3:
     return (px + x, py + y, pz + z)
 
 
+@jitable
 def transform_back(body_in_parent: Pose, point_in_parent: Vec3) -> Vec3:
     """Return the point in the body frame."""
     return rotate_back(body_in_parent[1], sub(point_in_parent, body_in_parent[0]))
 
 
+@jitable
 def compose(b_in_a: Pose, c_in_b: Pose) -> Pose:
     """Return c in a."""
     (px, py, pz), q = b_in_a
@@ -223,6 +248,7 @@ def compose(b_in_a: Pose, c_in_b: Pose) -> Pose:
     return ((px + x, py + y, pz + z), quat_mul(q, c_in_b[1]))
 
 
+@jitable
 def invert(b_in_a: Pose) -> Pose:
     """Return a in b."""
     (x, y, z), q = b_in_a
@@ -230,18 +256,21 @@ def invert(b_in_a: Pose) -> Pose:
     return (rotate(back, (-x, -y, -z)), back)
 
 
+@jitable
 def relative(b_in_a: Pose, c_in_a: Pose) -> Pose:
     """Return c in b."""
     back = quat_inverse(b_in_a[1])
     return (rotate(back, sub(c_in_a[0], b_in_a[0])), quat_mul(back, c_in_a[1]))
 
 
+@jitable
 def between(start: Pose, end: Pose, fraction: float) -> Pose:
     """Return the pose a fraction of the way along the straight line and the shortest turn."""
     position = add_scaled(start[0], sub(end[0], start[0]), fraction)
     return (position, turned(start[1], scale(rotation_between(start[1], end[1]), fraction)))
 
 
+@jitable
 def extrapolate(pose: Pose, twist_in_parent: Twist, duration: float) -> Pose:
     """Return the pose after moving for `duration` seconds at a constant twist."""
     return (
@@ -250,6 +279,7 @@ def extrapolate(pose: Pose, twist_in_parent: Twist, duration: float) -> Pose:
     )
 
 
+@jitable
 def wrench_in_parent(body_in_parent: Pose, wrench_in_body: Wrench) -> Wrench:
     """Return the same load in the parent's axes, with its torque about the parent's origin."""
     position, q = body_in_parent

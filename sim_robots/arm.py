@@ -5,7 +5,6 @@ from math import degrees, dist, radians
 from operator import le
 
 from hilbridge.config.emulator import Fault
-from hilbridge.facility.kinematics import Kinematics, as_joints
 from hilbridge.geometry import (
     Pose,
     Quat,
@@ -19,9 +18,10 @@ from hilbridge.geometry import (
     turned,
 )
 from hilbridge.readings import CRAFTS, Joints
+from hilbridge.twin.kinematics import Kinematics, as_joints
 from sim_robots.device import Bench
-from sim_robots.mockups import servo_times
-from sim_robots.motion import Servo, pose_of
+from sim_robots.physics.mockups import servo_times
+from sim_robots.physics.motion import Servo, pose_of
 
 _STEP_SPEED = 2.0
 """m/s and rad/s. More is a step, unless the facility's limits come near it."""

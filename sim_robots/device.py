@@ -12,8 +12,8 @@ from hilbridge.config.emulator import Fault, Timed
 from hilbridge.config.facility import Facility
 from hilbridge.errors import InputError
 from hilbridge.wire.reactor import Endpoint, Reactor
-from sim_robots.board import Board
 from sim_robots.network import Deliver, Path
+from sim_robots.physics.board import Board
 
 log = logging.getLogger("sim_robots")
 

@@ -7,13 +7,13 @@ from hilbridge.config.base import Craft
 from hilbridge.config.facility import Facility
 from hilbridge.errors import InputError, suggest
 from hilbridge.wire.reactor import Reactor
-from sim_robots.adapters import AdaptedRobot, AdaptedSensor
-from sim_robots.board import Board
 from sim_robots.device import Bench, Device, has_own_sensor
-from sim_robots.egm import AbbEgm
-from sim_robots.rdt import NetFt
-from sim_robots.rsi import KukaRsi
-from sim_robots.rtde import UniversalRobot
+from sim_robots.egm.controller import AbbEgm
+from sim_robots.open_protocol.adapters import AdaptedRobot, AdaptedSensor
+from sim_robots.physics.board import Board
+from sim_robots.rdt.box import NetFt
+from sim_robots.rsi.controller import KukaRsi
+from sim_robots.rtde.controller import UniversalRobot
 
 Build = Callable[[Bench], Device]
 

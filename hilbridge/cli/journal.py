@@ -10,9 +10,9 @@ from types import TracebackType
 from typing import Self
 
 from hilbridge.cli.summary import plain
-from hilbridge.service.live import Listener
 from hilbridge.service.messages import Plain
-from hilbridge.service.tended_bench import Setup
+from hilbridge.service.state.live import Listener
+from hilbridge.service.state.tended_bench import Setup
 
 _UNSAID = ("step-end", "links", "stall", "end", "emulator", "guard")
 

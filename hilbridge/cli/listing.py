@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[str]], most: int = 20) -> None:
     """Print a blank line and aligned columns; nothing if there are no rows."""
-    from hilbridge.session.wording import printable
+    from hilbridge.protocol.wording import printable
 
     if not rows:
         return

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hilbridge.errors import InputError, SafetyError, suggest
+from hilbridge.formats.textfiles import read_text
 from hilbridge.service import keys as key_files
 from hilbridge.service.client import Client, user_at_host
 from hilbridge.service.messages import COMMANDS, Plain, json_bytes
-from hilbridge.textfiles import read_text
 
 _ACTIONS = (*(name for name in COMMANDS if name != "result"), "wait", "run")
 _WITH_PLAN = ("check", "load", "run")

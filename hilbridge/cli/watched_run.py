@@ -12,8 +12,8 @@ from hilbridge.config.plan import Plan
 from hilbridge.config.service import load_service
 from hilbridge.launch.recording import Result
 from hilbridge.launch.running import run
-from hilbridge.service.tended_bench import Setup
-from hilbridge.service.watching import DashboardWatcher
+from hilbridge.service.dashboard.watching import DashboardWatcher
+from hilbridge.service.state.tended_bench import Setup
 
 
 def run_watched(

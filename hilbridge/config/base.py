@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 from pydantic_core import PydanticCustomError
 
 from hilbridge.errors import InputError, suggest
+from hilbridge.formats.textfiles import read_text
 from hilbridge.geometry import Pose, quat_from_rpy
-from hilbridge.textfiles import read_text
 
 LARGEST = 1e15
 """No number in a file may be larger, so that squares and products of them stay finite."""

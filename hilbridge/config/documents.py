@@ -9,7 +9,7 @@ from hilbridge.config.base import SourcedText
 from hilbridge.config.places import Key, Places, format_key, parse_key
 from hilbridge.config.shipped import CONFIGS, shipped
 from hilbridge.errors import InputError, suggest
-from hilbridge.textfiles import read_text
+from hilbridge.formats.textfiles import read_text
 
 Table = dict[str, Any]
 

@@ -8,17 +8,17 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hilbridge.config.base import Attachment, Craft, Model, Number
-from hilbridge.config.ccsds import kind_of
-from hilbridge.config.trajectory import (
+from hilbridge.errors import InputError
+from hilbridge.formats.ccsds import kind_of
+from hilbridge.formats.trajectory import (
     CCSDS_LVLH_IN_SCENARIO,
     SECONDS,
     Track,
     parse_epoch,
     require_nearby,
 )
-from hilbridge.config.trajectory_ccsds import Reference, read_ccsds_track
-from hilbridge.config.trajectory_table import read_table_tracks
-from hilbridge.errors import InputError
+from hilbridge.formats.trajectory_ccsds import Reference, read_ccsds_track
+from hilbridge.formats.trajectory_table import read_table_tracks
 
 REMAINING = "playback.remaining"
 """The signal that a step without an end of its own waits for."""

@@ -1,1 +1,1 @@
-"""Package."""
+"""Flies the spacecraft and their arms: controllers, manoeuvres and playback."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbridge import geometry as g
-from hilbridge.config.trajectory import Array, Track
+from hilbridge.formats.trajectory import Array, Track
 
 Numbers = Sequence[float]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hilbridge.config.base import split_address
 from hilbridge.config.facility import Facility
-from hilbridge.drivers.timing import DeviceClock, Timeline
+from hilbridge.drivers.clocks import DeviceClock, Timeline
 from hilbridge.errors import InputError
 from hilbridge.readings import SensorReading, Status
 from hilbridge.signals import Emit

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from hilbridge.config.facility import Facility
+from hilbridge.drivers.clocks import Timeline
 from hilbridge.drivers.device import Context, Device, SensorDriver
 from hilbridge.drivers.registry import ROBOTS, SENSORS, find_driver
 from hilbridge.drivers.robot import RobotDriver
-from hilbridge.drivers.timing import Timeline
 from hilbridge.errors import InputError
 from hilbridge.readings import CRAFTS, Readings, Setpoints
 from hilbridge.signals import Emit

@@ -11,14 +11,14 @@ SENSORS = "hilbridge.sensors"
 
 _BUILT_IN = {
     ROBOTS: {
-        "kuka-rsi": ("rsi", "RsiDriver"),
-        "abb-egm": ("egm", "EgmDriver"),
-        "ur-rtde": ("rtde", "RtdeDriver"),
+        "kuka-rsi": ("rsi.driver", "RsiDriver"),
+        "abb-egm": ("egm.driver", "EgmDriver"),
+        "ur-rtde": ("rtde.driver", "RtdeDriver"),
         "zmq": ("open_protocol", "OpenRobot"),
     },
     SENSORS: {
-        "ati-rdt": ("rdt", "RdtDriver"),
-        "ur-rtde": ("rtde_sensor", "RtdeSensor"),
+        "ati-rdt": ("rdt.driver", "RdtDriver"),
+        "ur-rtde": ("rtde.sensor", "RtdeSensor"),
         "zmq": ("open_protocol", "OpenSensor"),
     },
 }

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from math import inf, isfinite, radians
 
 from hilbridge.config.facility import Robot
+from hilbridge.drivers.clocks import WENT_BACK
 from hilbridge.drivers.device import Context, Device
 from hilbridge.drivers.stream import LONGEST_LAG, Playhead, SetpointStream, Target, apart
-from hilbridge.drivers.timing import WENT_BACK
 from hilbridge.geometry import (
     NO_ROTATION,
     ZERO,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from hilbridge.config.plan import Step
-from hilbridge.contact.assessment import assess
+from hilbridge.contact.stability.assessment import assess
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.launch.devices import all_emulated, without_pretend_sensors
 from hilbridge.loop.job import Job
@@ -34,7 +34,7 @@ class Admission:
         Raises:
             SafetyError: The plan does not fit the lab.
         """
-        from hilbridge.launch.preflight import preflight  # It builds on `simulate`.
+        from hilbridge.launch.preflight.rehearsal import preflight  # It builds on `simulate`.
 
         plan = self.job.plan
         if plan is None:

@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 from hilbridge.errors import HilbridgeError
 from hilbridge.launch.bench import Output
+from hilbridge.log.recorder import Recorder
 from hilbridge.loop.job import Job
-from hilbridge.session.protocol import write_protocol
-from hilbridge.session.recorder import Recorder
+from hilbridge.protocol.writing import write_protocol
 from hilbridge.signals import Event, Signal
 
 Verdict = Literal["pass", "fail", "aborted", "refused"]

@@ -7,9 +7,9 @@ commands alone, which is what lets a log be replayed bit for bit.
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from hilbridge.contact.load_cell import LoadCell
+from hilbridge.contact.sensing.load_cell import LoadCell
 from hilbridge.errors import HilbridgeError, InputError
-from hilbridge.facility.guard import Guard
+from hilbridge.guard.guard import Guard
 from hilbridge.loop.job import Job
 from hilbridge.loop.plan_program import PlanProgram
 from hilbridge.loop.program import Context, Inputs

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 from hilbridge.config.plan import Plan
 from hilbridge.config.scenario import Scenario
-from hilbridge.contact.rendering import ContactLoop
+from hilbridge.contact.rendering.renderer import ContactLoop
 from hilbridge.control.flight import Flight
 from hilbridge.control.playback import starting_scenario
 from hilbridge.errors import InputError
-from hilbridge.facility.mapping import Mapping
 from hilbridge.geometry import extrapolate
 from hilbridge.loop.guidance import Guidance
 from hilbridge.loop.program import Context, Inputs
 from hilbridge.loop.sequencer import Sequencer, require_group
+from hilbridge.mapping.mapping import Mapping
 from hilbridge.readings import Setpoints
 from hilbridge.signals import Signal
 

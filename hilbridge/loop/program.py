@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
-from hilbridge.contact.load_cell import LoadCell
+from hilbridge.contact.sensing.load_cell import LoadCell
 from hilbridge.readings import Readings, Setpoints
 from hilbridge.signals import Emit, Signal
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from traceback import extract_tb
 
 from hilbridge.config.facility import Facility
-from hilbridge.contact.load_cell import LoadCell
-from hilbridge.facility.guard import Guard
-from hilbridge.facility.moves import move_to_start, retreat
+from hilbridge.contact.sensing.load_cell import LoadCell
+from hilbridge.guard.guard import Guard
 from hilbridge.loop.program import Program
 from hilbridge.loop.record import device_signals, device_values
+from hilbridge.mapping.moves import move_to_start, retreat
 from hilbridge.readings import CRAFTS, Readings, RobotReading, Setpoints, Status
 from hilbridge.signals import Signal
 

@@ -10,7 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from hilbridge.errors import InputError
-from hilbridge.textfiles import read_text
+from hilbridge.formats.textfiles import read_text
 
 FOLDER = "keys"
 """Below the lab folder. No plan may read it."""

@@ -10,15 +10,15 @@ from hilbridge.config.base import split_address
 from hilbridge.config.service import Service, is_loopback
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.service import keys
-from hilbridge.service.archive import Archive
-from hilbridge.service.desk import Desk
-from hilbridge.service.lab import Lab
-from hilbridge.service.live import Listener
 from hilbridge.service.messages import Plain
-from hilbridge.service.mqtt import Broker
-from hilbridge.service.tended_bench import Setup
-from hilbridge.service.web import Dashboard
-from hilbridge.service.zeromq import Sockets
+from hilbridge.service.state.archive import Archive
+from hilbridge.service.state.desk import Desk
+from hilbridge.service.state.lab import Lab
+from hilbridge.service.state.live import Listener
+from hilbridge.service.state.tended_bench import Setup
+from hilbridge.service.transports.mqtt import Broker
+from hilbridge.service.transports.web import Dashboard
+from hilbridge.service.transports.zeromq import Sockets
 
 _LONGEST_GOODBYE = 2.0
 

@@ -5,9 +5,9 @@ import pytest
 
 from hilbridge.launch import run, simulate
 from hilbridge.launch.virtual_bench import VirtualBench
+from hilbridge.log.reader import open_session
 from hilbridge.loop.job import Job
 from hilbridge.readings import CRAFTS
-from hilbridge.session.reader import open_session
 from hilbridge.signals import Event
 from tests.support.conformance import (
     FREE_PORTS,

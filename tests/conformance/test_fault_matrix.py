@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pytest
 
 from hilbridge.launch import run, simulate
-from hilbridge.session.reader import open_session
+from hilbridge.log.reader import open_session
 from tests.support.conformance import (
     FAULT_AT,
     FREE_PORTS,

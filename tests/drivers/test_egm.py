@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from hilbridge.drivers import egm_codec
+from hilbridge.drivers.egm import codec as egm_codec
 from hilbridge.readings import Status
 from tests.support.drivers import PLAIN_FRAMES, Lab, Peer, climb, egm_robot, facility, ramp
 

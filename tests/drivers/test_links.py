@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 
 from hilbridge.config.links import Rsi
-from hilbridge.drivers import egm_codec, open_codec, rdt_calibration, rsi_codec, rtde_codec
+from hilbridge.drivers.egm import codec as egm_codec
+from hilbridge.drivers.open_protocol import codec as open_codec
+from hilbridge.drivers.rdt import calibration as rdt_calibration
+from hilbridge.drivers.rsi import codec as rsi_codec
+from hilbridge.drivers.rtde import codec as rtde_codec
 from hilbridge.errors import InputError
 from hilbridge.readings import Status
 from tests.support.drivers import (

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from hilbridge.config.links import Rsi
 from hilbridge.drivers.links import Links
-from hilbridge.drivers.rsi_corrections import Absolute, Relative, quat_from_abc
+from hilbridge.drivers.rsi.corrections import Absolute, Relative, quat_from_abc
 from hilbridge.errors import SafetyError
 from hilbridge.geometry import ZERO, norm, rotation_between
 from hilbridge.readings import Setpoint, Status

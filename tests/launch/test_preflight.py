@@ -6,9 +6,9 @@ import pytest
 
 from hilbridge.config.loading import load_plan, plan_from_table
 from hilbridge.errors import InputError
-from hilbridge.facility.kinematics import Kinematics
-from hilbridge.launch.preflight import preflight
+from hilbridge.launch.preflight.rehearsal import preflight
 from hilbridge.readings import Readings, RobotReading, Status
+from hilbridge.twin.kinematics import Kinematics
 from tests.support.running import PLANS, hilbridge
 
 

@@ -6,7 +6,7 @@ from hilbridge.config.loading import load_plan
 from hilbridge.config.shipped import CONFIGS
 from hilbridge.errors import InputError, SimulationError
 from hilbridge.launch import run
-from hilbridge.session.reader import open_session
+from hilbridge.log.reader import open_session
 from tests.support.flight import TRR, Bench, attached
 from tests.support.trajectories import rotation
 

@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from hilbridge.config.loading import load_facility
-from hilbridge.procedures.doctor import WakeUps, examine
+from hilbridge.procedures.doctor.examination import WakeUps, examine
 from tests.support.running import as_options, free_ports, hilbridge
 
 TUNED = {

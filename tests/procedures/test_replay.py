@@ -16,9 +16,9 @@ import pytest
 from hilbridge.config.loading import load_plan
 from hilbridge.errors import InputError
 from hilbridge.launch.running import Watcher, run
-from hilbridge.procedures.replay import logged_plan, replay
-from hilbridge.procedures.replay_what_if import what_if
-from hilbridge.session.reader import open_session
+from hilbridge.log.reader import open_session
+from hilbridge.procedures.replay.running import logged_plan, replay
+from hilbridge.procedures.replay.what_if import what_if
 from hilbridge.signals import Event
 from tests.support.running import as_options, free_ports
 from tests.support.sessions import cli, rewrite

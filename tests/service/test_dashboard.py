@@ -9,11 +9,11 @@ import pytest
 
 from hilbridge.config.loading import load_facility, plan_from_text
 from hilbridge.config.service import Service
-from hilbridge.facility.kinematics import Kinematics
 from hilbridge.launch.running import Watcher, run
 from hilbridge.service import keys
-from hilbridge.service.scene import describe_lab
-from hilbridge.service.watching import DashboardWatcher
+from hilbridge.service.dashboard.scene import describe_lab
+from hilbridge.service.dashboard.watching import DashboardWatcher
+from hilbridge.twin.kinematics import Kinematics
 from tests.support.running import HILBRIDGE
 from tests.support.service import PATIENCE, Served, chromium, eventually, plan_text
 

@@ -12,8 +12,8 @@ import pytest
 
 from hilbridge.config.service import Mqtt
 from hilbridge.errors import InputError
-from hilbridge.service.live import Live
-from hilbridge.service.mqtt import Broker
+from hilbridge.service.state.live import Live
+from hilbridge.service.transports.mqtt import Broker
 from tests.support.service import Mosquitto, next_on, soon
 
 

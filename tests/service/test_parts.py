@@ -16,17 +16,17 @@ from hilbridge.config.loading import plan_from_text
 from hilbridge.config.service import Mqtt, Service, load_service
 from hilbridge.config.shipped import CONFIGS
 from hilbridge.errors import InputError
+from hilbridge.log.recorder import Recorder
 from hilbridge.loop.job import Job
 from hilbridge.loop.record import LEADING
 from hilbridge.service import keys
 from hilbridge.service.client import Client
-from hilbridge.service.control import Control
-from hilbridge.service.live import Decimator
-from hilbridge.service.logbook import Logbook
 from hilbridge.service.messages import COMMANDS, answer, json_bytes, packed
 from hilbridge.service.serving import running
-from hilbridge.service.tended_bench import Setup
-from hilbridge.session.recorder import Recorder
+from hilbridge.service.state.control import Control
+from hilbridge.service.state.live import Decimator
+from hilbridge.service.state.logbook import Logbook
+from hilbridge.service.state.tended_bench import Setup
 from hilbridge.signals import Event
 from tests.support.running import ROOT
 from tests.support.service import free_port, plan_text, soon

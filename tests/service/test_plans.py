@@ -6,7 +6,7 @@ from hilbridge.config.loading import load_facility
 from hilbridge.config.shipped import CONFIGS, shipped
 from hilbridge.errors import InputError
 from hilbridge.service import keys
-from hilbridge.service.plans import confined_plan, list_plans
+from hilbridge.service.state.plans import confined_plan, list_plans
 from tests.support.service import plan_text
 
 SERVED = load_facility("emulated-abb")

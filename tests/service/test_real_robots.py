@@ -8,7 +8,7 @@ from hilbridge.config.loading import load_facility
 from hilbridge.config.service import Service
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.service.serving import running
-from hilbridge.service.tended_bench import Setup
+from hilbridge.service.state.tended_bench import Setup
 from tests.support.running import HILBRIDGE
 from tests.support.service import Served, eventually, free_port, plan_text, until, whole_log
 

@@ -14,9 +14,9 @@ from hilbridge.config.service import Service
 from hilbridge.errors import InputError
 from hilbridge.loop.job import Job
 from hilbridge.service import keys
-from hilbridge.service.archive import Archive
-from hilbridge.service.live import Live
-from hilbridge.service.web import STATIC, Dashboard
+from hilbridge.service.state.archive import Archive
+from hilbridge.service.state.live import Live
+from hilbridge.service.transports.web import STATIC, Dashboard
 from hilbridge.signals import Signal
 from tests.support.service import plan_text, soon
 

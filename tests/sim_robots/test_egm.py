@@ -5,7 +5,7 @@ import pytest
 from abb_robot_client._egm_protobuf import egm_pb2
 from scipy.spatial.transform import Rotation
 
-from sim_robots.egm_codec import correction
+from sim_robots.egm.codec import correction
 from tests.support.emulators import EGM, Lab
 
 PERIOD = 0.004032

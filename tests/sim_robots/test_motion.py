@@ -9,7 +9,7 @@ import pytest
 
 from hilbridge.config.contact import Contact
 from sim_robots import Board
-from sim_robots.motion import Servo, Shadow
+from sim_robots.physics.motion import Servo, Shadow
 from tests.support.emulators import Lab, RsiHost, T
 
 

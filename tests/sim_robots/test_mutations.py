@@ -7,8 +7,9 @@ import msgpack
 import numpy as np
 import pytest
 
-from sim_robots import adapters, egm_codec
-from sim_robots.rsi_codec import RsiCodec
+from sim_robots.egm import codec as egm_codec
+from sim_robots.open_protocol import adapters
+from sim_robots.rsi.codec import RsiCodec
 from tests.support.emulators import RTDE, Lab, sen
 
 RSI = RsiCodec("ImFree", ("RKorr", "EKorr", "Stop"), 4)

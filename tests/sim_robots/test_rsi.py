@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from hilbridge.config.emulator import TrueRobot
 from hilbridge.config.links import Rsi
-from sim_robots.rsi_codec import RsiCodec
+from sim_robots.rsi.codec import RsiCodec
 from tests.support.emulators import Lab, RsiHost, T, sen
 
 SKEW = "robots.chaser.home_deg=[10,-50,100,20,-60,30]"

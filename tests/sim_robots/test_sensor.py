@@ -10,7 +10,7 @@ import pytest
 
 from hilbridge.config.base import split_address
 from hilbridge.config.contact import Contact
-from hilbridge.facility.kinematics import Kinematics
+from hilbridge.twin.kinematics import Kinematics
 from tests.support.emulators import QUIET, WEIGHTLESS, Lab, RdtHost, RsiHost
 
 G = 9.80665

@@ -8,14 +8,14 @@ from scipy.spatial.transform import Rotation
 
 from hilbridge.config.loading import load_facility
 from hilbridge.config.scenario import Scenario
-from hilbridge.facility.guard import Guard
-from hilbridge.facility.kinematics import Kinematics
-from hilbridge.facility.mapping import Mapping
-from hilbridge.facility.motion import moved
-from hilbridge.facility.moves import move_to_start
 from hilbridge.geometry import NO_WRENCH, quat_from_rpy
+from hilbridge.guard.guard import Guard
+from hilbridge.guard.motion import moved
+from hilbridge.mapping.mapping import Mapping
+from hilbridge.mapping.moves import move_to_start
 from hilbridge.readings import CRAFTS, Readings, RobotReading, SensorReading, Setpoint, Status
 from hilbridge.signals import ignore
+from hilbridge.twin.kinematics import Kinematics
 
 PERIOD = 0.004
 STILL = (0.0,) * 7

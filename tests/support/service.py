@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from hilbridge.errors import SafetyError
+from hilbridge.log.reader import open_session
 from hilbridge.service.client import Client
-from hilbridge.session.reader import open_session
 from tests.support.running import HILBRIDGE, as_options, free_ports
 
 ANY_PORTS = [f"--{name}=127.0.0.1:0" for name in ("commands", "telemetry", "dashboard")]

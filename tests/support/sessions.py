@@ -9,7 +9,7 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from hilbridge.cli.app import main
-from hilbridge.session.recorder import Recorder
+from hilbridge.log.recorder import Recorder
 from hilbridge.signals import Event, Signal, State, pose
 
 PERIOD = 0.004

@@ -51,9 +51,9 @@ def command(
     """Measure the loop's delay, the mock-ups' contact and the tools, by gentle motions."""
     from hilbridge.cli.progress import Progress
     from hilbridge.config.contact import Calibration
-    from hilbridge.procedures import calibration
-    from hilbridge.procedures.calibration_file import calibration_text, summary
-    from hilbridge.session.outputs import write_file
+    from hilbridge.log.outputs import write_file
+    from hilbridge.procedures.calibration import running as calibration
+    from hilbridge.procedures.calibration.file import calibration_text, summary
 
     _check_output(out, overwrite, poses)
     folder = None

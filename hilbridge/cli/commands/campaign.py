@@ -78,7 +78,7 @@ def _say(text: str) -> None:
 
 
 def _print_results(results: dict[str, Any]) -> None:
-    from hilbridge.session.wording import counted, number, printable, setting
+    from hilbridge.protocol.wording import counted, number, printable, setting
 
     runs = results["runs"]
     titles = [f"{name} [{unit}]" if unit else name for name, unit in results["units"].items()]
@@ -110,7 +110,7 @@ def _print_results(results: dict[str, Any]) -> None:
 
 
 def _spread(runs: list[dict[str, Any]], name: str) -> list[str]:
-    from hilbridge.session.wording import MISSING, number
+    from hilbridge.protocol.wording import MISSING, number
 
     taken = [
         (run["measures"][name], run["run"]) for run in runs if run["measures"][name] is not None

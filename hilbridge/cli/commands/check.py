@@ -19,7 +19,7 @@ def command(
 
     from hilbridge.cli.summary import plain
     from hilbridge.config.loading import load_plan
-    from hilbridge.launch.preflight import preflight
+    from hilbridge.launch.preflight.rehearsal import preflight
 
     loaded = load_plan(plan, facility, overrides or ())
     with Console(stderr=True).status("Rehearsing") as status:

@@ -31,9 +31,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Overlay two sessions, and list how their plans, checks and signals differ."""
-    from hilbridge.session.comparison import compare
-    from hilbridge.session.plotting import default_signals, plot, require_image_name
-    from hilbridge.session.reader import open_session, split_names
+    from hilbridge.analysis.comparison import compare
+    from hilbridge.analysis.plotting import default_signals, plot, require_image_name
+    from hilbridge.log.reader import open_session, split_names
 
     a, b = open_session(first), open_session(second)
     out = out or b.path.parent / "compare.png"
@@ -51,7 +51,7 @@ def command(
 
 
 def _print_differences(result: dict[str, Any], shown: list[str]) -> None:
-    from hilbridge.session.wording import number, setting
+    from hilbridge.protocol.wording import number, setting
 
     changes = [[c["key"], *(setting(v)[:40] for v in c["values"])] for c in result["plan"]]
     print_table(["Plan key", "A", "B"], changes)

@@ -26,7 +26,7 @@ def command(
     from rich.text import Text
 
     from hilbridge.config.loading import load_facility
-    from hilbridge.procedures.doctor import examine
+    from hilbridge.procedures.doctor.examination import examine
 
     if not 0.1 <= seconds <= 3600:
         raise InputError(f"--seconds {seconds:g}: give a number from 0.1 to 3600.")

@@ -40,8 +40,8 @@ def command(
     ] = False,
 ) -> None:
     """Write a session's signals to a CSV, MATLAB or NumPy file, in full precision."""
-    from hilbridge.session.export import export
-    from hilbridge.session.reader import open_session, split_names
+    from hilbridge.analysis.export import export
+    from hilbridge.log.reader import open_session, split_names
 
     log = open_session(session, all_cycles)
     wanted = split_names(signals or [])

@@ -33,8 +33,8 @@ def command(
     ] = False,
 ) -> None:
     """Draw a session's signals against time, with the steps marked."""
-    from hilbridge.session.plotting import plot
-    from hilbridge.session.reader import open_session, split_names
+    from hilbridge.analysis.plotting import plot
+    from hilbridge.log.reader import open_session, split_names
 
     log = open_session(session, all_cycles)
     out = out or log.path.parent / "plot.png"

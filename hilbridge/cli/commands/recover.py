@@ -19,10 +19,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """After a crash or power cut, write a whole log and its protocol. The original is kept."""
-    from hilbridge.session.protocol import write_protocol
-    from hilbridge.session.reader import open_session
-    from hilbridge.session.recovery import needs_recovery, recover
-    from hilbridge.session.wording import printable
+    from hilbridge.log.reader import open_session
+    from hilbridge.log.recovery import needs_recovery, recover
+    from hilbridge.protocol.wording import printable
+    from hilbridge.protocol.writing import write_protocol
 
     log = open_session(session)
     if not needs_recovery(log):

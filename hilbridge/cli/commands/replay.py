@@ -12,8 +12,8 @@ from hilbridge.cli.options import JsonOption, SessionArgument, SetOption
 from hilbridge.errors import InputError
 
 if TYPE_CHECKING:
-    from hilbridge.procedures.replay import Difference
-    from hilbridge.session.reader import Session
+    from hilbridge.log.reader import Session
+    from hilbridge.procedures.replay.running import Difference
 
 _SOURCES = {
     "log": "No command changes, so this rests on the logged inputs.",
@@ -31,7 +31,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Repeat a session from its logged inputs; exit 1 if anything differs. --set asks 'what if'."""
-    from hilbridge.session.reader import open_session
+    from hilbridge.log.reader import open_session
 
     if out and not overrides:
         raise InputError("--out keeps the answer to a 'what if'. Add --set KEY=VALUE.")
@@ -41,7 +41,7 @@ def command(
 
 
 def _replay(log: "Session", as_json: bool) -> bool:
-    from hilbridge.procedures.replay import replay
+    from hilbridge.procedures.replay.running import replay
 
     with progress_bar("Replaying", log.seal.get("rows")) as progress:
         result = replay(log, progress)
@@ -64,14 +64,14 @@ def _replay(log: "Session", as_json: bool) -> bool:
 
 def _plain(difference: "Difference | None") -> dict[str, Any] | None:
     """JSON has no NaN, so such a value becomes null."""
-    from hilbridge.session.results import finite
+    from hilbridge.protocol.results import finite
 
     return dict(finite(asdict(difference)), text=str(difference)) if difference else None
 
 
 def _what_if(log: "Session", overrides: list[str], out: Path | None, as_json: bool) -> bool:
-    from hilbridge.procedures.replay_what_if import what_if
-    from hilbridge.session.wording import printable
+    from hilbridge.procedures.replay.what_if import what_if
+    from hilbridge.protocol.wording import printable
 
     with progress_bar("Replaying", None):
         answer = what_if(log, overrides, out)
@@ -94,7 +94,7 @@ def _what_if(log: "Session", overrides: list[str], out: Path | None, as_json: bo
 
 
 def _figures(protocol: dict[str, Any]) -> dict[str, str]:
-    from hilbridge.session.wording import check_title, check_value, number
+    from hilbridge.protocol.wording import check_title, check_value, number
 
     figures = {"Verdict": protocol["verdict"].upper()}
     for step in protocol.get("steps", ()):

@@ -31,8 +31,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Rebuild a session's protocol from its log, as HTML, PDF, JSON and JUnit XML."""
-    from hilbridge.session.protocol import write_protocol
-    from hilbridge.session.wording import printable
+    from hilbridge.protocol.wording import printable
+    from hilbridge.protocol.writing import write_protocol
 
     if verify or sha256 is not None:
         if remark or out:
@@ -51,7 +51,7 @@ def command(
 
 
 def _verify(session: Path, sha256: str | None, as_json: bool) -> None:
-    from hilbridge.session.protocol import verify
+    from hilbridge.protocol.writing import verify
 
     result = verify(session, sha256)
     if as_json:

@@ -51,7 +51,7 @@ def command(
     from hilbridge.errors import InputError
     from hilbridge.service import keys
     from hilbridge.service.serving import serve
-    from hilbridge.service.tended_bench import Setup
+    from hilbridge.service.state.tended_bench import Setup
 
     if not 0.01 <= speed <= 1000 or (speed != 1.0 and not virtual):
         raise InputError("--speed needs --virtual, and lies between 0.01 and 1000.")

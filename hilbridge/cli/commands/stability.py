@@ -27,8 +27,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Judge a delayed contact that is not compensated. The exit code is 1 if it is unstable."""
-    from hilbridge.contact.margins import Margins
-    from hilbridge.contact.stability import HIGHEST_PADE_ORDER
+    from hilbridge.contact.stability.delayed_spring import HIGHEST_PADE_ORDER
+    from hilbridge.contact.stability.margins import Margins
 
     _require("--mass", mass, 1e-6, 1e12)
     _require("--stiffness", stiffness, 1e-6, 1e15)
@@ -37,8 +37,8 @@ def command(
     _require("--pade-order", pade_order, 1, HIGHEST_PADE_ORDER)
     loop = Margins(mass, stiffness, damping, delay_ms / 1000.0, pade_order)
     if plot is not None:
-        from hilbridge.contact.region_plot import FORMATS, draw_region
-        from hilbridge.session.outputs import write_file
+        from hilbridge.contact.stability.region_plot import FORMATS, draw_region
+        from hilbridge.log.outputs import write_file
 
         file_format = plot.suffix.lower().lstrip(".")
         if file_format not in FORMATS:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hilbridge.analysis.plotting import new_figure, plain, save_figure
 from hilbridge.procedures.campaign.model import Measure, Vary
 from hilbridge.procedures.campaign.study import Study
-from hilbridge.session.charts import COLOURS, FAILED
-from hilbridge.session.plotting import new_figure, plain, save_figure
-from hilbridge.session.wording import setting
+from hilbridge.protocol.charts import COLOURS, FAILED
+from hilbridge.protocol.wording import setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,11 @@ from typing import Any
 
 from hilbridge import __version__
 from hilbridge.errors import InputError
+from hilbridge.log.outputs import csv_text, write_file
 from hilbridge.procedures.campaign.outcome import Journal, Outcome, without_figures
 from hilbridge.procedures.campaign.pools import Task, on_dask, on_processes
 from hilbridge.procedures.campaign.study import Study, fingerprint
-from hilbridge.session.outputs import csv_text, write_file
-from hilbridge.session.results import finite
+from hilbridge.protocol.results import finite
 
 RESULTS_FORMAT = 1
 

@@ -15,8 +15,8 @@ from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
 from hilbridge.procedures.campaign.model import Measure
 from hilbridge.procedures.campaign.outcome import Outcome, without_figures
-from hilbridge.session.checks import Judge, Statistic
-from hilbridge.session.results import cause_of
+from hilbridge.protocol.checks import Judge, Statistic
+from hilbridge.protocol.results import cause_of
 from hilbridge.signals import Event, State
 
 

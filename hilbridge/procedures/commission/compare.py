@@ -10,9 +10,9 @@ from xml.parsers.expat import ErrorString
 from hilbridge.config.base import split_address
 from hilbridge.config.facility import Facility, Robot
 from hilbridge.errors import InputError
+from hilbridge.formats.textfiles import read_text
 from hilbridge.procedures.commission.report import Report
 from hilbridge.procedures.commission.rsi_files import Channel, channels, keywords
-from hilbridge.textfiles import read_text
 
 _MOST_ELEMENTS = 200
 """Per list. A controller takes 64 channels and a few keywords."""

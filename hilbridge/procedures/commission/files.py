@@ -5,12 +5,12 @@ from pathlib import Path
 
 from hilbridge.config.base import split_address
 from hilbridge.config.facility import Facility, Robot
-from hilbridge.drivers.rsi import check_holdon
+from hilbridge.drivers.rsi.driver import check_holdon
 from hilbridge.errors import InputError
 from hilbridge.geometry import rotvec_from_quat
+from hilbridge.log.outputs import write_file
 from hilbridge.procedures.commission import rsi_files
 from hilbridge.procedures.commission.report import Report
-from hilbridge.session.outputs import write_file
 from hilbridge.wire.reactor import Endpoint
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from hilbridge.config.facility import Facility, Robot
 from hilbridge.errors import SafetyError
 from hilbridge.launch.running import Watcher, run_program
+from hilbridge.log.reader import open_session
 from hilbridge.procedures.commission.identify import identify
 from hilbridge.procedures.commission.listen import add_warnings
 from hilbridge.procedures.commission.motion import build, moves_of
 from hilbridge.procedures.commission.report import Report
 from hilbridge.procedures.commission.rules import skew_posture
 from hilbridge.readings import CRAFTS
-from hilbridge.session.reader import open_session
 
 _TRACKING = {"tracking_mm": 6.5, "tracking_deg": 2.2}
 """Just more than a move in the wrong direction gives, of the rail and the arm against it."""

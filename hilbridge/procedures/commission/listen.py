@@ -5,7 +5,6 @@ from math import degrees, dist
 from time import monotonic, sleep
 
 from hilbridge.config.facility import Facility, Robot
-from hilbridge.facility.kinematics import Kinematics
 from hilbridge.geometry import norm, rotation_between, rpy_from_quat
 from hilbridge.launch.bench import Bench
 from hilbridge.launch.real_bench import RealBench
@@ -13,6 +12,7 @@ from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.procedures.commission.report import Report
 from hilbridge.readings import CRAFTS, RobotReading, SensorReading, Status
 from hilbridge.signals import Event
+from hilbridge.twin.kinematics import Kinematics
 
 _LISTENING = 2.0
 """Seconds over which packets are counted."""

@@ -5,7 +5,7 @@ from math import dist, radians
 
 from hilbridge import geometry as g
 from hilbridge.config.facility import Robot
-from hilbridge.facility.kinematics import Kinematics, as_joints
+from hilbridge.twin.kinematics import Kinematics, as_joints
 
 RULES = ("left", "added", "right")
 X, Y, Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)

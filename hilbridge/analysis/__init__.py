@@ -1,0 +1,1 @@
+"""What users make of a log: exports, plots and comparisons."""

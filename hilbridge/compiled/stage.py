@@ -1,0 +1,66 @@
+"""Declares what is compiled, and loads it before the loop starts."""
+
+import os
+from collections.abc import Callable
+from threading import Lock
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    Floats: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+    Table: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+else:
+
+    class Floats:
+        """In annotations: a contiguous NumPy array of doubles, of one dimension."""
+
+    class Table:
+        """In annotations: a contiguous NumPy array of doubles, of two dimensions."""
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+JITABLE: set[Callable[..., Any]] = set()
+_STAGES: list["Stage[Any]"] = []
+_LOADING = Lock()
+
+
+def jitable(function: Function) -> Function:
+    """Let stages call a function. It is returned as it is, so Python calls it at no extra cost."""
+    JITABLE.add(function)
+    return function
+
+
+class Stage(Generic[Function]):
+    """Decorates a function that is compiled as a whole, for the types of its annotations.
+
+    Its arguments are numbers, tuples, NamedTuples, `Record`s, `Floats` and `Table`s. It reports
+    what it refuses by a code, which Python puts into words.
+    """
+
+    def __init__(self, source: Function) -> None:
+        self._source = source
+        self._compiled: Function | None = None
+        _STAGES.append(self)
+
+    def load(self) -> Function:
+        """Return the function to call in the cycle. Slow the first time, so never call it there.
+
+        The result refuses arguments of other types, instead of compiling again. With
+        `NUMBA_DISABLE_JIT=1` it is the source itself.
+        """
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+            return self._source
+        with _LOADING:
+            if self._compiled is None:
+                from hilbridge.compiled.backend import compile_stage
+
+                self._compiled = cast(Function, compile_stage(self._source))
+        return self._compiled
+
+
+def load_stages() -> None:
+    """Load every stage that has been imported, so that no later job has to."""
+    for stage in list(_STAGES):
+        stage.load()

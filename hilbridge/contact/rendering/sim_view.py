@@ -1,0 +1,102 @@
+"""The contact as the simulation has it, and the way a wrench gets back into the simulation."""
+
+from hilbridge.config.contact import Contact
+from hilbridge.contact.rendering.surfaces import FromTheFront, surface_of
+from hilbridge.dynamics.world import World
+from hilbridge.geometry import (
+    IDENTITY,
+    ZERO,
+    Quat,
+    Vec3,
+    Wrench,
+    add,
+    cross,
+    dot,
+    quat_inverse,
+    quat_mul,
+    rotate,
+    rotate_back,
+    scale,
+    sub,
+    transform,
+)
+
+_MOBILITY_CYCLES = 25
+"""The effective mass is worked out anew after this many uses, or when the normal has turned."""
+
+
+class SimView:
+    """The probe relative to the target. Vectors are in the target's axes unless named otherwise."""
+
+    def __init__(self, contact: Contact, world: World) -> None:
+        self.carrier = "chaser" if contact.arm is None else f"{contact.arm}.tip"
+        """The frame that carries the probe."""
+        self.surface = surface_of(contact)
+        self._front = FromTheFront(self.surface)
+        self.point = self.normal = self.velocity = self.probe_in_scenario = ZERO
+        self.depth = 0.0
+        self.rate = 0.0
+        """Growth of the depth, m/s. Like `velocity`, it is set by `measure_speed`."""
+        self._world = world
+        self._probe = contact.probe
+        self._carrier_pose = self._target_pose = IDENTITY
+        self._mobility = (0.0, ZERO)
+        self._mobility_uses = 0
+        self.locate()
+
+    def locate(self) -> None:
+        """Find the probe's place, depth and normal for the world's present state."""
+        self._carrier_pose = carrier = self._world.pose(self.carrier)
+        self._target_pose = target = self._world.pose("target")
+        self.probe_in_scenario = x, y, z = transform(carrier, self._probe)
+        (x0, y0, z0), (w, i, j, k) = target
+        self.point = rotate((-w, i, j, k), (x - x0, y - y0, z - z0))
+        self.depth, self.normal = self._front.penetration(self.point)
+
+    def measure_speed(self) -> None:
+        """Find the probe's velocity over the target."""
+        probe, target = self.probe_in_scenario, self._target_pose
+        linear, angular = self._world.twist(self.carrier)
+        own = add(linear, cross(angular, sub(probe, self._carrier_pose[0])))
+        linear, angular = self._world.twist("target")
+        other = add(linear, cross(angular, sub(probe, target[0])))
+        self.velocity = rotate_back(target[1], sub(own, other))
+        self.rate = -dot(self.velocity, self.normal)
+
+    def attitude(self) -> Quat:
+        """Return the probe's carrier in the target's frame."""
+        return quat_mul(quat_inverse(self._target_pose[1]), self._carrier_pose[1])
+
+    def mobility_along(self, direction: Vec3) -> float:
+        """Return one over the effective mass of both spacecraft at the probe, 1/kg."""
+        world, probe = self._world, self.probe_in_scenario
+        along = rotate(self._target_pose[1], direction)
+        return world.mobility(self.carrier, probe, along) + world.mobility("target", probe, along)
+
+    def mobility(self) -> float:
+        """Return `mobility_along` the normal, as found within the last few cycles of contact."""
+        self._mobility_uses += 1
+        if self._mobility_uses > _MOBILITY_CYCLES or dot(self._mobility[1], self.normal) < 0.9995:
+            self._mobility, self._mobility_uses = (self.mobility_along(self.normal), self.normal), 0
+        return self._mobility[0]
+
+    def forget_mobility(self) -> None:
+        """Have the next `mobility` worked out anew."""
+        self._mobility_uses = _MOBILITY_CYCLES
+
+    def in_scenario(self, wrench: Wrench) -> Wrench:
+        """Turn a wrench from the target's axes into the scenario's."""
+        q, torque = self._target_pose[1], wrench[1]
+        return rotate(q, wrench[0]), torque if torque is ZERO else rotate(q, torque)
+
+    def torque_on_bus(self, wrench_in_scenario: Wrench) -> Vec3:
+        """Return the torque about the chaser's origin of a wrench at the probe."""
+        bus = self._carrier_pose if self.carrier == "chaser" else self._world.pose("chaser")
+        force, torque = wrench_in_scenario
+        return add(torque, cross(sub(self.probe_in_scenario, bus[0]), force))
+
+    def kick(self, frame: str, wrench_in_scenario: Wrench, duration: float) -> None:
+        """Let a wrench at the probe act on one body for `duration` seconds, all at once."""
+        force, torque = wrench_in_scenario
+        impulses = scale(force, duration), scale(torque, duration)
+        self._world.kick(frame, self.probe_in_scenario, *impulses)

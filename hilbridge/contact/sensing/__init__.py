@@ -1,0 +1,1 @@
+"""From the sensors' raw readings to the load on each mock-up."""

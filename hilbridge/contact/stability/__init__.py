@@ -1,0 +1,1 @@
+"""Whether a contact loop with a delay is stable, before it runs."""

@@ -1,0 +1,1 @@
+"""ABB Externally Guided Motion, from the bridge's side."""

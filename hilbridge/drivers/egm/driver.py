@@ -1,0 +1,114 @@
+"""ABB Externally Guided Motion: pose guidance over UDP, with a speed reference."""
+
+from hilbridge.config.base import split_address
+from hilbridge.config.facility import Robot
+from hilbridge.drivers.device import Context
+from hilbridge.drivers.egm import codec as egm_codec
+from hilbridge.drivers.robot import RobotDriver
+from hilbridge.drivers.stream import Target
+from hilbridge.geometry import ZERO, Twist
+from hilbridge.readings import Joints, Status
+
+_STANDING = ((ZERO, ZERO), 0.0)
+_GOODBYES = 5
+"""EGM has no end, and keeps its last speed reference. So that is zero this many times."""
+
+
+class EgmDriver(RobotDriver):
+    """The sensor side of `EGMRunPose`.
+
+    The controller's time stamp has whole milliseconds only, too coarse for a period of 4.032 ms.
+    Its clock is therefore read from the sequence number.
+    """
+
+    def __init__(self, context: Context, robot: Robot) -> None:
+        super().__init__(context, robot, robot.egm.cycle_ms / 1000.0)
+        self.clock.longest_transit = self.period
+        self._has_rail = robot.rail is not None
+        self._host = split_address(robot.controller)[0]
+        self._timeout = robot.egm.timeout
+        self._feedback = self._mark = egm_codec.Feedback(0, 0, self.held, (0.0,) * 6, 0, 0, 0)
+        self._opened = self.timeline.now()
+        self._sent = self._goodbyes = 0
+        self._moving = False
+        listen = context.endpoint("listen", robot.listen, "127.0.0.1:6510")
+        self._socket = context.reactor.udp(listen, self._serve)
+
+    def measure(self) -> tuple[Target, Joints]:
+        """Return the newest feedback."""
+        return self._feedback.target, self._feedback.joints
+
+    def has_ended(self) -> bool:
+        """Whether the controller has been told to stand often enough."""
+        return self._goodbyes >= _GOODBYES
+
+    def close(self) -> None:
+        """Take back a speed reference that is still in force, and release the port."""
+        if self._moving:
+            self._send(_STANDING, self.timeline.now())
+        self._socket.close()
+
+    def _serve(self) -> None:
+        datagrams, now, fresh = self._socket.drain(), self.timeline.now(), False
+        for data, sender in datagrams:
+            if sender != self.sender and self.is_foreign(sender, self._host, "controller", now):
+                continue
+            try:
+                feedback = egm_codec.decode(data, self._has_rail)
+            except ValueError as error:
+                self.reject(str(error))
+                continue
+            if self._take(feedback.seqno, now):
+                self._feedback, self.sender, fresh = feedback, sender, True
+        if fresh:
+            self.condition = _condition(self._feedback)
+            self.next_target(now)
+            self._send(self.twist(), now)
+            self._goodbyes += self.ending
+            self._check_period(self._feedback)
+
+    def _take(self, seqno: int, now: float) -> bool:
+        last = self._feedback.seqno
+        if seqno == 0 and last > 0:
+            self.restarted()
+            self.clock.stamp = None
+        known = self.clock.stamp is not None
+        if not self.admit(seqno * self.period, now):
+            return False
+        if known and (seqno - last) * self.period > self._timeout:
+            self.restarted()
+        return True
+
+    def _check_period(self, feedback: egm_codec.Feedback) -> None:
+        """Compare the period with the controller's own time stamps, over a few hundred cycles."""
+        cycles, span = (
+            feedback.seqno - self._mark.seqno,
+            feedback.milliseconds - self._mark.milliseconds,
+        )
+        if 0 < cycles < 400 and self._mark.milliseconds:
+            return
+        if (
+            400 <= cycles < 420
+            and span > 0
+            and abs(span / (1000 * cycles * self.period) - 1) > 0.004
+        ):
+            cure = f"Set {self.context.key}.egm.cycle_ms to that."
+            self.warn("cycle", f"sends every {span / cycles:.2f} ms. {cure}")
+        self._mark = feedback
+
+    def _send(self, speed: tuple[Twist, float], now: float) -> None:
+        if self.sender is not None:
+            self._sent += 1
+            self._moving = speed != _STANDING
+            stamp = round(1000.0 * (now - self._opened))
+            message = egm_codec.encode(self._sent, stamp, self.held, speed, self._has_rail)
+            self._socket.send(message, self.sender)
+
+
+def _condition(feedback: egm_codec.Feedback) -> Status:
+    if feedback.motors == 2:
+        return Status.EMERGENCY_STOP
+    if feedback.guidance == 1:
+        return Status.DEVICE_FAULT
+    running = feedback.motors == 1 and feedback.guidance == 3 and feedback.rapid == 2
+    return Status.READY if running else Status.PAUSED

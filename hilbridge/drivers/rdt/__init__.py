@@ -1,0 +1,1 @@
+"""ATI's Raw Data Transfer, from the bridge's side."""

@@ -1,0 +1,1 @@
+"""KUKA RobotSensorInterface, from the bridge's side."""

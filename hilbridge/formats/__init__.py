@@ -1,0 +1,1 @@
+"""Users' files to plain data: text, tables, trajectories and robot descriptions."""

@@ -1,0 +1,330 @@
+"""The one reader of users' numeric tables, as spreadsheets, loggers and people save them.
+
+    table = read_table(path)                      # or parse_table(text, name)
+    t = table.column("t", "time", quantity="time")            # seconds, whatever the header says
+    roll = table.column("roll", quantity="angle", default_unit=None)   # the header must say
+    raise InputError(f"{table.where(row)}: time goes backwards.")
+
+Only the columns that are asked for have to hold numbers.
+"""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbridge.errors import InputError, suggest
+from hilbridge.formats.table_units import Quantity, is_unit, si_factor, unit_names
+from hilbridge.formats.textfiles import read_text
+
+LIMIT_MB = 50
+LARGEST = 1e19
+"""No number may be larger; nanoseconds since 1970 still fit."""
+MOST_CELLS = 10_000_000
+"""Rows times columns."""
+HEADER_WITHIN = 200
+"""Rows within which the header has to come."""
+
+_DELIMITERS = (";", "\t", ",", "|", " ")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV)|%|//")
+"""Spreadsheets' error values, such as #REF!, are no comments."""
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose one mark could be decimal, or could group thousands."""
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_BRACKETED = re.compile(r"(.*?)[\[({]([^\[({]*)[\])}]")
+
+_Row = tuple[int, list[str]]
+"""A line number and the cells of that line."""
+
+
+class Column(NamedTuple):
+    """One header cell."""
+
+    header: str
+    """As written."""
+    key: str
+    """Its name in lower case, without unit, spaces and punctuation."""
+    unit: str
+    """As written; empty if there is none."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and at least one row. Columns are found by name, whatever the case and spacing."""
+
+    name: str
+    columns: list[Column]
+    lines: list[int]
+    """The line of the file that each row is on, counted from 1 as a spreadsheet counts rows."""
+    _cells: list[tuple[str, ...]]
+    _delimiter: str
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, row: int) -> str:
+        """Return `file, row N` for a message about the row with this index."""
+        return f"{self.name}, row {self.lines[row]}"
+
+    def has(self, *names: str) -> bool:
+        """Return whether a column has any of these names."""
+        return bool(self._matching(names))
+
+    def unit(self, *names: str) -> str:
+        """Return the unit in a column's header, as written; empty if there is none."""
+        return self.columns[self._index(names)].unit
+
+    def text(self, *names: str) -> list[str]:
+        """Return a column's cells as they are."""
+        return list(self._cells[self._index(names)])
+
+    def column(
+        self, *names: str, quantity: Quantity | None = None, default_unit: str | None = ""
+    ) -> NDArray[np.float64]:
+        """Return the finite numbers of the column that has one of `names`.
+
+        Args:
+            names: The column's name, then other names that it may go by.
+            quantity: If given, the numbers are converted from the header's unit to SI and radians.
+            default_unit: For a header without a unit. Empty means SI; None makes that an error.
+
+        Raises:
+            InputError: No column or several have the name, or a unit or a cell cannot be read.
+        """
+        index = self._index(names)
+        factor = self._factor(self.columns[index], quantity, default_unit) if quantity else 1.0
+        numbers = [self._number(cell, row, index) for row, cell in enumerate(self._cells[index])]
+        return np.array(numbers, dtype=np.float64) * factor
+
+    def _matching(self, names: tuple[str, ...]) -> list[int]:
+        keys = {_key(name) for name in names}
+        whole = [i for i, column in enumerate(self.columns) if _key(column.header) in keys]
+        return sorted({*whole, *(i for i, column in enumerate(self.columns) if column.key in keys)})
+
+    def _index(self, names: tuple[str, ...]) -> int:
+        found = self._matching(names)
+        if not found:
+            hint = suggest(names[0], [column.header for column in self.columns if column.header])
+            raise InputError(f"{self.name}: has no column '{names[0]}'. {hint}")
+        if len(found) > 1:
+            both = " and ".join(f"{i + 1} ('{self.columns[i].header}')" for i in found[:2])
+            raise InputError(f"{self.name}: columns {both} could both be '{names[0]}'. Keep one.")
+        return found[0]
+
+    def _factor(self, column: Column, quantity: Quantity, default_unit: str | None) -> float:
+        unit = column.unit or default_unit
+        factor = None if unit is None else si_factor(unit, quantity) if unit else 1.0
+        if factor is None:
+            units = unit_names(quantity)
+            problem = f"'{unit}' is not a unit of {quantity}" if unit else "the unit is missing"
+            raise InputError(
+                f"{self.name}, column '{column.header}': {problem}. "
+                f"Write one of {', '.join(units)} in the header, as in '{column.key} [{units[0]}]'."
+            )
+        return factor
+
+    def _number(self, cell: str, row: int, index: int) -> float:
+        text, problem = cell, "is not a number"
+        if "," in cell or "." in cell:
+            decimal, proof = self._decimal_mark
+            other = "," if decimal == "." else "."
+            if decimal is None or (other in cell and not self._grouped(cell)):
+                text, problem = "", _doubt(cell, proof)
+            else:
+                text = cell.replace(other, "").replace(decimal, ".")
+        if (" " in text or "'" in text) and _GROUPED.fullmatch(cell):
+            text = text.replace(" ", "").replace("'", "")
+        if _PLAIN.fullmatch(text):
+            if abs(value := float(text)) <= LARGEST:
+                return value
+            problem = f"is larger than the limit of {LARGEST:g}"
+        what = (
+            f"'{cell[:40]}' {problem}."
+            if cell
+            else "the cell is empty. Fill it, or delete the row."
+        )
+        raise InputError(f"{self.where(row)}, column '{self.columns[index].header}': {what}")
+
+    def _marked_cells(self) -> Iterator[tuple[int, str]]:
+        for row, cells in enumerate(zip(*self._cells, strict=True)):
+            for cell in cells:
+                if ("," in cell or "." in cell) and _NUMBER.fullmatch(cell):
+                    yield row, cell
+
+    @cached_property
+    def _decimal_mark(self) -> tuple[str | None, str]:
+        """The decimal mark, None if nothing shows it, and the cell that shows it."""
+        marks = set()
+        for row, cell in self._marked_cells():
+            last = cell[max(cell.rfind("."), cell.rfind(","))]
+            if _EITHER.fullmatch(cell):
+                marks.add(last)
+            elif cell.count(last) == 1:
+                return last, f"'{cell[:40]}' in row {self.lines[row]}"
+        usual = "," if self._delimiter == ";" else "."
+        return (usual if marks <= {usual} else None), ""
+
+    @cached_property
+    def _groups_thousands(self) -> bool:
+        return any(
+            cell.count(".") + cell.count(",") > 1 and _GROUPED.fullmatch(cell)
+            for _, cell in self._marked_cells()
+        )
+
+    def _grouped(self, cell: str) -> bool:
+        """Return whether the marks that are not decimal are beyond doubt thousands separators."""
+        match = _GROUPED.fullmatch(cell)
+        return bool(match and match[1] in ".," and match[1] != self._decimal_mark[0]) and (
+            self._groups_thousands
+        )
+
+
+def _doubt(cell: str, proof: str) -> str:
+    if not _NUMBER.fullmatch(cell):
+        return "is not a number"
+    cure = "Use one decimal mark throughout, and no thousands separators"
+    if _EITHER.fullmatch(cell):
+        readings = f"{cell.replace(',', '.')} or {cell.replace(',', '').replace('.', '')}"
+        cure = cure if proof else "Save the file with commas between cells and decimal points"
+        return f"is ambiguous: it could be {readings}. {cure}"
+    return f"has another decimal mark than {proof or 'is usual in such a file'}. {cure}"
+
+
+def read_table(path: Path, limit_mb: float = LIMIT_MB) -> Table:
+    """Read a table from a file. Raises `InputError` if there is none, or it is too large."""
+    return parse_table(read_text(path, limit_mb), str(path))
+
+
+def parse_table(text: str, name: str) -> Table:
+    """Read a table from text as `textfiles.read_text` gives it; `name` is for messages.
+
+    Raises:
+        InputError: There is no header above rows of numbers, or a row does not fit the header.
+    """
+    lines = text.translate(_TIDY).split("\n")
+    found = (
+        (d, _find_header(list(islice(_rows(lines, d, name), HEADER_WITHIN)))) for d in _DELIMITERS
+    )
+    headers = [(delimiter, header) for delimiter, header in found if header]
+    if not headers:
+        raise InputError(
+            f"{name}: found no table. It needs a row of column names, then rows of numbers, "
+            "with commas, semicolons or tabs between them."
+        )
+    # Spaces also occur inside headers and titles, so they count only if nothing else does.
+    delimiter, (last_line, columns) = max(
+        headers, key=lambda entry: (entry[0] != " ", len(entry[1][1]))
+    )
+    if len(columns) * sum(map(bool, lines)) > MOST_CELLS:
+        raise InputError(f"{name}: has more than the limit of {MOST_CELLS} cells. Thin it out.")
+    numbers, body = [], []
+    for line, cells in _rows(lines, delimiter, name):
+        if line <= last_line or _is_comment(cells):
+            continue
+        if len(cells) > len(columns):
+            raise InputError(
+                f"{name}, row {line}: has {len(cells)} cells, and the header {len(columns)}. "
+                "Name every column; with decimal commas, put semicolons between the cells."
+            )
+        numbers.append(line)
+        body.append(cells + [""] * (len(columns) - len(cells)))
+    return Table(name, columns, numbers, list(zip(*body, strict=True)), delimiter)
+
+
+def _rows(lines: list[str], delimiter: str, name: str) -> Iterator[_Row]:
+    """Yield the rows that are not empty, without the empty cells at their ends."""
+    for number, line in enumerate(lines, 1):
+        if delimiter == " ":
+            line = re.sub(r"^\s*[#%]\s+", "#", line)
+            cells = re.findall(r'"[^"]*"|\S+(?:\s[\[(][^\s\[(]*[\])])?', line)
+            cells = [cell.strip('"') for cell in cells]
+        elif '"' not in line:
+            cells = line.split(delimiter)
+        else:
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"{name}, row {number}: cannot be read: {error}.") from None
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(map(_NUMBER.fullmatch, cells))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return bool(_COMMENT.match(cells[0]))
+
+
+def _find_header(rows: list[_Row]) -> tuple[int, list[Column]] | None:
+    """Return the last line and the columns of the widest row of names that numbers follow."""
+    best: tuple[int, list[Column]] | None = None
+    above: list[_Row] = []
+    for line, cells in rows:
+        comment = _is_comment(cells)
+        if comment or _are_units(cells) or not _has_number(cells):
+            above.append((line, cells))
+        elif above and len(cells) > 1:
+            header = _header(above, len(cells))
+            if len(header[1]) > (len(best[1]) if best else 1):
+                best = header
+            if best and len(best[1]) == len(cells) and all(map(_NUMBER.fullmatch, cells)):
+                break
+            above = []
+    return best
+
+
+def _header(above: list[_Row], width: int) -> tuple[int, list[Column]]:
+    """Choose among the rows of text above the numbers. A row of units may follow the names."""
+    bare = [row for row in above if not _is_comment(row[1])]
+    rows = bare if any(len(cells) >= width for _, cells in bare) else above
+    rows = [row for row in rows if len(row[1]) > 1] or rows
+    rows = [row for row in rows if _are_units(row[1]) or not _has_number(row[1])] or [(0, [])]
+    line, names = rows[-1]
+    units: list[str] = []
+    if len(rows) > 1 and _are_units(names) and len(rows[-2][1]) >= len(names):
+        names, units = rows[-2][1], [cell.strip("[]()#% ") for cell in names]
+    columns = [_column(name.lstrip("#%/ ")) for name in names]
+    for index, unit in enumerate(units):
+        columns[index] = columns[index]._replace(unit=unit.strip("-") or columns[index].unit)
+    return line, columns
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Most must be known, so that one unknown unit is reported as such and not as a header."""
+    bare = [cell.strip("[]()#% ") for cell in cells]
+    if set(bare) - {""} == {"-"}:
+        return True
+    telling = [cell for cell in bare if cell not in ("", "1", "-")]
+    known = sum(map(is_unit, telling))
+    return 2 * known > len(telling) and not _has_number(telling)
+
+
+def _column(header: str) -> Column:
+    """Split `x [mm]`, `x (mm)`, `x/mm`, `x in mm` or `x_mm` into name and unit."""
+    if len(header) <= 200:
+        if (match := _BRACKETED.fullmatch(header)) and _key(match[1]) and not match[2].isdigit():
+            return Column(header, _key(match[1]), match[2].strip())
+        for gap in re.finditer(r"\s+in\s+|[\s_/,]+", header, re.IGNORECASE):
+            name, unit = header[: gap.start()], header[gap.end() :]
+            if _key(name) and is_unit(unit) and not unit.isdigit():
+                return Column(header, _key(name), unit)
+    return Column(header, _key(header), "")
+
+
+def _key(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))

@@ -1,0 +1,1 @@
+"""Rehearses a plan on the twin of its lab, and moves nothing."""

@@ -1,0 +1,1 @@
+"""A session's log: writing it, reading it, and recovering one that was cut short."""

@@ -1,0 +1,1 @@
+"""Measures what the bridge has to know of a lab, and stores it."""

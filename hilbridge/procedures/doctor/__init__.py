@@ -1,0 +1,1 @@
+"""Examines whether a host is fit for real time."""

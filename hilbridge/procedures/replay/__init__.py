@@ -1,0 +1,1 @@
+"""Runs a logged session again, unchanged or with a changed plan."""

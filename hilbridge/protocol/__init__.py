@@ -1,0 +1,1 @@
+"""A session's test protocol: checks, findings, and the sheets that show them."""

@@ -1,0 +1,153 @@
+"""A session's results as plain data: the content of `protocol.json`, and of every other format."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from hilbridge import __version__
+from hilbridge.log.layout import ALTERED, NO_END
+from hilbridge.log.reader import Session
+from hilbridge.protocol.checks import Judge
+from hilbridge.protocol.findings import find_errors
+from hilbridge.protocol.survey import Survey
+from hilbridge.protocol.wording import check_failure
+from hilbridge.signals import Event
+
+PROTOCOL_FORMAT = 1
+WHAT_IF = "WHAT IF: computed from the readings of another session, and not a test"
+
+
+def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
+    """Return the protocol. Numbers that are not finite are None."""
+    session, judge = survey.session, survey.judge
+    plan, events, steps = session.plan, session.events, judge.steps
+    log = _log(session)
+    facility = _facility(plan.get("facility"))
+    notes = [f"At t = {event.t:.3f} s: {event.text}" for event in events if event.kind == "note"]
+    protocol = {
+        "format": PROTOCOL_FORMAT,
+        "verdict": "aborted" if log["defects"] else judge.verdict,
+        "outcome": judge.outcome,
+        "cause": cause_of(judge, events) or " ".join(log["defects"]),
+        "id": plan.get("id", ""),
+        "title": plan.get("title", ""),
+        "description": plan.get("description", ""),
+        "start": session.start.isoformat(timespec="seconds"),
+        "end": session.end.isoformat(timespec="seconds"),
+        "duration": max(survey.plan_rows - 1, 0) * session.period,
+        "virtual": session.virtual,
+        "emulated": bool(facility and facility["emulated"]),
+        "label": WHAT_IF if "what_if" in session.head else _label(facility, session.virtual),
+        "steps": steps,
+        "impacts": [{"number": n, **impact} for n, impact in enumerate(survey.impacts, 1)],
+        "timing": survey.timing.summary(events),
+        "links": _links(survey),
+        "stability": _last(session, "stability"),
+        "preflight": _last(session, "preflight"),
+        "facility": facility,
+        "calibration": (plan.get("facility") or {}).get("calibration"),
+        "software": session.head.get("versions", {}),
+        "host": session.head.get("host", ""),
+        "written_by": f"hilbridge {__version__}",
+        "log": log,
+        "remarks": [*notes, *remarks],
+    }
+    errors = find_errors(protocol, events)
+    protocol |= {"errors": errors, "error_class": errors[0]["class"] if errors else None}
+    return dict(finite(protocol))
+
+
+def cause_of(judge: Judge, events: Sequence[Event]) -> str:
+    """Return why a session did not pass; nothing if it did."""
+    if judge.end is None:
+        return NO_END
+    if judge.end.text and judge.verdict != "pass":
+        return judge.end.text
+    if judge.outcome != "completed":
+        timeouts = [e.text for e in events if e.data.get("outcome") == "timeout"]
+        return next(filter(None, timeouts), "The session was ended early.")
+    failures = [
+        f"Step {step['number']}: {check_failure(check)}"
+        for step in judge.steps
+        for check in step["checks"]
+        if not check["passed"]
+    ]
+    more = f" {len(failures)} checks failed in all." if len(failures) > 1 else ""
+    return failures[0] + more if failures else ""
+
+
+def _log(session: Session) -> dict[str, Any]:
+    sha256, sealed = session.digest()
+    recovered = session.seal.get("recovered")
+    defects = [*session.defects(), *(recovered or {}).get("defects", ())]
+    return {
+        "name": session.path.name,
+        "bytes": session.path.stat().st_size,
+        "sha256": sha256,
+        "sealed": sealed,
+        "recovered": recovered,
+        "defects": defects + [ALTERED] * (sealed is False),
+    }
+
+
+def _facility(facility: dict[str, Any] | None) -> dict[str, Any] | None:
+    if not facility:
+        return None
+
+    def devices(kind: str) -> dict[str, dict[str, Any]]:
+        return {
+            craft: {
+                "model": (device.get("arm") or {}).get("model") or "",
+                "driver": device.get("driver", ""),
+                "emulated": bool(device.get("emulated")),
+            }
+            for craft, device in (facility.get(kind) or {}).items()
+        }
+
+    robots, sensors = devices("robots"), devices("sensors")
+    return {
+        "name": facility.get("name", ""),
+        "version": facility.get("version", ""),
+        "emulated": any(device["emulated"] for device in (*robots.values(), *sensors.values())),
+        "robots": robots,
+        "sensors": sensors,
+    }
+
+
+def _label(facility: dict[str, Any] | None, virtual: bool) -> str:
+    """Return what every page says of a run that was not made on hardware alone."""
+    time = ", VIRTUAL TIME" if virtual else ""
+    if facility is None:
+        return f"SIMULATION WITHOUT ROBOTS{time}: no hardware took part"
+    emulated = {
+        f"{craft} {kind}": device["emulated"]
+        for kind in ("robot", "sensor")
+        for craft, device in facility[f"{kind}s"].items()
+    }
+    if virtual or all(emulated.values()):
+        return f"EMULATED FACILITY{time}: no hardware took part"
+    names = [name for name, is_emulated in emulated.items() if is_emulated]
+    return f"PARTLY EMULATED: {', '.join(names)}" if names else ""
+
+
+def _links(survey: Survey) -> dict[str, dict[str, float]]:
+    events = [event for event in survey.session.events if event.kind == "links"]
+    links = {name: dict(counters) for name, counters in events[-1].data.items()} if events else {}
+    for signal, oldest in survey.oldest.items():
+        kind, craft, *_ = signal.split(".")
+        links.setdefault(craft if kind == "robot" else f"{craft}-sensor", {})["max_age"] = oldest
+    return links
+
+
+def _last(session: Session, kind: str) -> dict[str, Any] | None:
+    events = [event for event in session.events if event.kind == kind]
+    return {**events[-1].data, "text": events[-1].text} if events else None
+
+
+def finite(value: Any) -> Any:
+    """Return plain data in which NaN and the infinities, which JSON lacks, are None."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,298 @@
+"""Plan after plan on one bench: loading, starting, stopping and recording."""
+
+import asyncio
+from collections import OrderedDict, deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import dist
+from time import monotonic
+
+from hilbridge.errors import HilbridgeError, InputError, SafetyError
+from hilbridge.launch.bench import Output
+from hilbridge.loop.job import Job
+from hilbridge.readings import Readings
+from hilbridge.service.messages import Plain, Request
+from hilbridge.service.state.live import Live
+from hilbridge.service.state.logbook import Logbook
+from hilbridge.service.state.tended_bench import LOST, POLL_INTERVAL, Setup, TendedBench
+from hilbridge.service.state.worker import Worker
+from hilbridge.signals import Event, Signal
+
+_LONGEST_STOP = 30.0
+_SURVEY_INTERVAL = {True: 1.0, False: 0.2}
+"""Seconds between questions to the loop, in a session and outside one."""
+_STILL = 1e-3
+"""A robot that moves further during its rehearsal has to be rehearsed again, m or rad."""
+
+
+class Lab:
+    """The commands that concern the robots. All but `stop` must be given one at a time."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.live = Live(setup.connected, setup.virtual, serving=True)
+        self.results: OrderedDict[str, Plain | None] = OrderedDict()
+        """Of the newest sessions, by name; None until the protocol is written."""
+        self._bench = TendedBench(setup)
+        self._planner, self._checker, self._scribe = Worker(), Worker(), Worker()
+        self._job: Job | None = None
+        self._packed: Plain | None = None
+        self._signals: list[Signal] = []
+        self._preamble: list[Event] = []
+        """What the next session's log begins with."""
+        self._warnings: deque[Event] = deque(maxlen=20)
+        self._log: Logbook | None = None
+        self._aborted = False
+        self._stops = 0
+        self._closing: set[asyncio.Task[None]] = set()
+        self.following: asyncio.Task[None] | None = None
+        """Passes the loop's output on to the log and the listeners. It ends only by `close`."""
+
+    async def open(self) -> None:
+        """Start the loop and the emulators."""
+        with self._busy("Starting the loop"):
+            await self._planner.start()
+            await self._bench.open()
+        self.following = asyncio.create_task(self._follow())
+
+    async def close(self) -> None:
+        """Stop a plan that is under way, finish its protocol, and end every process."""
+        try:
+            with suppress(HilbridgeError):
+                await self.stop("The service was shut down.")
+            deadline = monotonic() + _LONGEST_STOP
+            while self._log is not None and monotonic() < deadline:
+                await asyncio.sleep(POLL_INTERVAL)
+        finally:
+            following = [self.following] if self.following else []
+            for task in following:
+                task.cancel()
+            self._finish()
+            await self._bench.close()
+            await asyncio.gather(*self._closing)
+            for worker in (self._planner, self._checker, self._scribe):
+                await worker.close()
+            with suppress(asyncio.CancelledError):
+                await asyncio.gather(*following)
+
+    async def stop(self, cause: str) -> None:
+        """Stop the robots, and cancel whatever was about to move them. This waits for nothing."""
+        self._stops += 1
+        self._planner.cancel()
+        self._checker.cancel()
+        await self._bench.stop(cause)
+
+    async def load(self, request: Request) -> list[str]:
+        """Admit a plan and make it the next one. Return the warnings about it."""
+        self._require_free()
+        stops = self._stops
+        with self._busy("Loading the plan"):
+            prepared = await self._planner.call("prepare", source=self._source(request))
+            job = await asyncio.to_thread(Job.unpack, prepared["job"])
+            self._require_no_stop_since(stops)
+            self._job = None
+            try:
+                self._signals, events = await self._bench.load(job)
+            except HilbridgeError:
+                self.live.phase = "empty"
+                raise
+        self._job, self._packed = job, prepared["job"]
+        self._preamble = [*(Event(*fields) for fields in prepared["events"]), *events]
+        self.live.load(job, self._signals, prepared["flight"], request.plan)
+        self.live.say("operator", f"'{job.title}' was loaded by {request.client}.")
+        self.live.take(self._preamble)
+        return [event.text for event in self._preamble if event.kind == "warning"]
+
+    async def check(self, request: Request) -> Plain:
+        """Rehearse a plan or the loaded one: from where the robots stand, if they do."""
+        source = self._source(request) if request.plan or request.text else None
+        if source is None and (self._packed is None or request.set):
+            raise InputError("Name a plan to check, or load one first.")
+        if self._checker.busy:
+            raise InputError("Another check is under way. Wait for it; a stop cancels it.")
+        standing = self._log is None and self.live.state != "stopping" and not self._unready()
+        start = self.live.devices.readings if standing else None
+        try:
+            return await self._checker.call("check", source=source, job=self._packed, start=start)
+        finally:
+            await self._checker.close()
+
+    async def begin(self, command: str, text: str) -> None:
+        """Engage or start. The first of these begins the session."""
+        if self._log is not None:
+            await self._bench.command(command, text)
+            return
+        self._require_free()
+        job, stops, log = self._job, self._stops, Logbook()
+        if job is None:
+            again = "That plan has been run. Load it again" if self.live.phase == "ended" else ""
+            raise InputError(f"'{command}' needs a plan. {again or 'Load one first'}.")
+        if self.setup.moves_steel and job.facility is not None:
+            with self._busy("Rehearsing from where the robots stand"):
+                await self._rehearse()
+        await log.open(self.setup.sessions, job, self._signals, self.setup.virtual)
+        try:
+            self._require_no_stop_since(stops)
+        except SafetyError:
+            log.discard()
+            raise
+        log.take([*self._warnings, *self._preamble])
+        # That the loop was denied its priority holds for every session.
+        self._warnings = deque((e for e in self._warnings if "denied" in e.data), maxlen=20)
+        self._log, self._job, self._aborted = log, None, False
+        self.live.phase, self.live.session = "session", log.folder.name
+        self.results[log.folder.name] = None
+        try:
+            await self._bench.command(command, text)
+        except HilbridgeError as error:
+            self._take([Event(0, 0.0, "end", str(error), {"outcome": "aborted"})])
+            raise
+        await self._scribe.start()
+
+    async def command(self, name: str, text: str) -> None:
+        """Give `hold`, `resume` or `retreat`."""
+        if self._bench.lost:
+            raise SafetyError(LOST)
+        if name == "retreat" and "retreat" not in self.live.brief()["allowed"]:
+            raise InputError("'retreat' follows a plan with robots, before a load or a reset.")
+        await self._bench.command(name, text)
+
+    async def note(self, text: str) -> None:
+        """Write a remark into the log of the session, or of the plan that is loaded."""
+        if self._log is not None:
+            await self._bench.command("note", text)
+        elif self._job is not None and len(self._preamble) < 1000:
+            self._preamble.append(Event(0, 0.0, "note", text, {}))
+            self.live.take(self._preamble[-1:])
+        else:
+            raise InputError("A note needs a plan. For a past session, use 'hilbridge report'.")
+
+    async def reset(self, restart: bool) -> None:
+        """Clear a fault. A lost loop, silent emulators or `restart` start the processes anew."""
+        if self._log is not None or (self.live.state == "stopping" and not self._bench.lost):
+            raise InputError("'reset' needs the robots at rest. Stop the plan first.")
+        silent = any(link["status"] == "silent" for link in self.live.devices.links().values())
+        ours = not (self.setup.moves_steel or self.setup.shared)
+        if restart or self._bench.lost or (silent and ours):
+            self._job = None
+            self._warnings.clear()
+            with self._busy("Starting the loop"):
+                await self._bench.open()
+            self.live.devices.readings = None
+        await self._bench.command("reset")
+        self.live.state, self.live.cause, self.live.problem = "idle", "", ""
+        if self._job is None and self.live.phase == "loaded":
+            self.live.phase = "empty"
+
+    async def _follow(self) -> None:
+        surveyed = 0.0
+        while True:
+            began = monotonic()
+            output = await self._poll()
+            in_session = self._log is not None
+            due = began - surveyed > _SURVEY_INTERVAL[in_session]
+            if due and not self._bench.lost and (output or not in_session):
+                surveyed = began
+                await self._survey(in_session)
+            await asyncio.sleep(max(0.001, began + POLL_INTERVAL - monotonic()))
+
+    async def _poll(self) -> list[Output]:
+        output = await self._bench.poll()
+        self._take(output)
+        if self._log is not None and self._log.failure and not self._aborted:
+            self._aborted = True
+            with suppress(HilbridgeError):
+                await self._bench.command("abort", self._log.failure)
+        if self._bench.lost and not self._bench.occupied and not self.live.problem:
+            self.live.state, self.live.problem = "fault", LOST
+            self.live.devices.readings = None
+            self.live.say("fault", LOST)
+        return output
+
+    def _take(self, output: list[Output]) -> None:
+        events = [item for item in output if isinstance(item, Event)]
+        if self._log is None:
+            self._warnings.extend(e._replace(cycle=0, t=0.0) for e in events if e.kind == "warning")
+        else:
+            self._log.take(output)
+        self.live.take(output)
+        if any(event.kind == "end" for event in events):
+            self._finish()
+
+    def _finish(self) -> None:
+        log, self._log = self._log, None
+        if log is not None:
+            title = self.live.plan["title"] if self.live.plan else ""
+            task = asyncio.create_task(self._conclude(log, title))
+            self._closing.add(task)
+            task.add_done_callback(self._closing.discard)
+
+    async def _conclude(self, log: Logbook, title: str) -> None:
+        self.results[log.folder.name] = self.live.conclude(await log.close(self._scribe), title)
+        while len(self.results) > 20:
+            self.results.popitem(last=False)
+
+    async def _survey(self, in_session: bool) -> None:
+        devices = self.live.devices
+        devices.counters = await self._bench.ask(lambda bench: bench.statistics()) or {}
+        if not (in_session and self.live.with_robots) and not self._bench.lost:
+            devices.readings = await self._bench.ask(lambda bench: bench.readings())
+
+    async def _rehearse(self) -> None:
+        before = await self._standing()
+        rehearsed = await self._planner.call("rehearse", job=self._packed, start=before)
+        after = await self._standing()
+        for one, other in zip(before.robots, after.robots, strict=True):
+            places = [(*r.mockup_in_lab[0], r.rail, *r.joints) for r in (one, other)]
+            if not dist(*places) < _STILL:
+                raise SafetyError("A robot moved during the rehearsal. Start again once it stands.")
+        events = [Event(*fields) for fields in rehearsed["events"]]
+        self._preamble = [e for e in self._preamble if e.kind != "preflight"] + events
+        self.live.take(events)
+
+    async def _standing(self) -> Readings:
+        readings = await self._bench.call(lambda bench: bench.readings())
+        self.live.devices.readings = readings
+        if readings is None or self._unready():
+            raise SafetyError(f"{self._unready()} Nothing has moved; start again once it is ready.")
+        return readings
+
+    def _unready(self) -> str:
+        """Return a sentence about the first robot that is not ready, or nothing."""
+        for name, link in list(self.live.devices.links().items())[:2]:
+            if link["status"] != "ready":
+                return f"The {name}'s robot {link['cause']}."
+        return ""
+
+    def _source(self, request: Request) -> Plain:
+        setup = self.setup
+        return {
+            "lab": str(setup.folder),
+            "facility": setup.facility and setup.facility.model_dump(mode="json", by_alias=True),
+            "origin": setup.origin,
+            "virtual": setup.virtual,
+            "enable_motion": setup.enable_motion,
+            "plan": request.plan,
+            "text": request.text,
+            "set": request.set,
+        }
+
+    def _require_free(self) -> None:
+        if self._bench.lost:
+            raise SafetyError(LOST)
+        if self._log is not None or self.live.state == "stopping":
+            raise InputError("A plan is under way. Stop it, or wait for its end.")
+        if self.live.state == "fault":
+            raise SafetyError(f"A fault is latched: {self.live.cause} Reset it first.")
+
+    def _require_no_stop_since(self, stops: int) -> None:
+        if stops != self._stops:
+            raise SafetyError("Cancelled by a stop.")
+
+    @contextmanager
+    def _busy(self, text: str) -> Iterator[None]:
+        self.live.busy = text
+        try:
+            yield
+        finally:
+            self.live.busy = ""

@@ -1,0 +1,1 @@
+"""The ways to the served lab: ZeroMQ, MQTT and HTTP."""

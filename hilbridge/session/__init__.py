@@ -1,1 +1,0 @@
-"""The log of a session, and everything that is computed from it."""

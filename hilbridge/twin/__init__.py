@@ -1,0 +1,1 @@
+"""The bridge's model of the lab: the robots' kinematics and the shapes that they carry."""

@@ -1,0 +1,1 @@
+"""Emulated devices behind adapters of the open protocol."""

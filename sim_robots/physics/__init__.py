@@ -1,0 +1,1 @@
+"""What really happens in the emulated lab, whichever protocol reports it."""

@@ -1,0 +1,152 @@
+"""What a force/torque sensor measures, whatever protocol it speaks."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hilbridge.config.emulator import Fault, TrueSensor
+from hilbridge.geometry import (
+    ZERO,
+    Vec3,
+    cross,
+    relative,
+    rotate_back,
+    transform,
+    transform_back,
+)
+from hilbridge.readings import CRAFTS
+from sim_robots.device import Bench, is_active
+from sim_robots.physics.mockups import Mockups, mockup_in_tcp, servo_times
+from sim_robots.physics.motion import Shadow, pose_of
+from sim_robots.physics.payload import GRAVITY_IN_LAB, Payload
+
+_NOISE_LEVER = 0.05
+"""Metres: torque noise per force noise, unless it is given."""
+_NOISE_BLOCK = 256
+_SATURATED_GAIN = 0.8
+"""A saturated sensor sends believable but wrong numbers."""
+
+
+def true_sensor(bench: Bench) -> TrueSensor:
+    """Return the hidden settings of the sensor on a bench's robot."""
+    return bench.facility.emulator.sensors.get(bench.craft, TrueSensor())
+
+
+class Gauge:
+    """Contact, payload and pushes, then bias, drift, noise, saturation and quantisation.
+
+    Args:
+        bench: Names the robot that carries the sensor.
+        faults: The sensor's active faults by kind.
+    """
+
+    def __init__(self, bench: Bench, faults: Mapping[str, Fault]) -> None:
+        facility, craft = bench.facility, bench.craft
+        index = CRAFTS.index(craft)
+        emulator, robot, sensor = (
+            facility.emulator,
+            facility.robots.pair[index],
+            facility.sensors[craft],
+        )
+        true = true_sensor(bench)
+        self.saturated = False
+        """Whether the last sample is invalid."""
+        self.sensor_in_tcp = relative(robot.tool.pose, sensor.mount.pose)
+        self._board, self._craft, self._faults = bench.board, craft, faults
+        self._base_turn = robot.base.pose[1]
+        self._mockup_in_tcp = mockup_in_tcp(robot)
+        self._track = Shadow(bench.board, index, servo_times(facility, craft)[1])
+        self._mockups = Mockups(facility, bench.board)
+        gravity = ZERO if sensor.compensates_payload else GRAVITY_IN_LAB
+        self._payload = Payload(
+            true.tool, self.sensor_in_tcp, rotate_back(self._base_turn, gravity)
+        )
+        self._line = self._payload.line(bench.reactor.now())
+        self._pushes = [push for push in emulator.pushes if push.craft == craft]
+        torque_noise = emulator.torque_noise
+        if torque_noise is None:
+            torque_noise = _NOISE_LEVER * emulator.force_noise
+        self._sigma = [emulator.force_noise] * 3 + [torque_noise] * 3
+        self._random = np.random.default_rng([emulator.seed, index])
+        self._errors: list[list[float]] = []
+        self._bias = true.bias
+        self._drift = true.drift if any(true.drift) else None
+        self._powered_up = bench.reactor.now()
+        self._ranges = [true.force_range] * 3 + [true.torque_range] * 3
+        self._steps = [true.force_resolution] * 3 + [true.torque_resolution] * 3
+        self._quantised = any(self._steps)
+        self._last: Sequence[float] = ZERO + ZERO
+
+    def sample(self, time: float) -> Sequence[float]:
+        """Return force and torque in the sensor frame, N and Nm. Times must not go back."""
+        if time >= self._line[1]:
+            self._follow_robot()
+            self._line = self._payload.line(time)
+        if not self._errors:
+            block = self._random.normal(self._bias, self._sigma, (_NOISE_BLOCK, 6))
+            self._errors = block.tolist()
+        start, _, (fx, fy, fz, tx, ty, tz), (dfx, dfy, dfz, dtx, dty, dtz) = self._line
+        elapsed, values = time - start, self._errors.pop()
+        values[0] += fx + dfx * elapsed
+        values[1] += fy + dfy * elapsed
+        values[2] += fz + dfz * elapsed
+        values[3] += tx + dtx * elapsed
+        values[4] += ty + dty * elapsed
+        values[5] += tz + dtz * elapsed
+        if time >= self._mockups.next_look:
+            touch = self._mockups.touch(time, self._craft)
+            if touch is not None:
+                self._load(values, touch.force, touch.point)
+        if self._pushes:
+            self._push(values, time)
+        if self._drift is not None:
+            age = time - self._powered_up
+            values = [value + rate * age for value, rate in zip(values, self._drift, strict=True)]
+        return self._convert(values)
+
+    def _follow_robot(self) -> None:
+        for knot in self._track.refresh():
+            self._payload.follow(knot)
+
+    def _push(self, values: list[float], time: float) -> None:
+        self._follow_robot()
+        plan_time = self._board.plan_time(time)
+        for push in self._pushes:
+            if is_active(push, plan_time) and self._track.knots:
+                tcp_turn = pose_of(self._track.at(time))[1]
+                force = rotate_back(tcp_turn, rotate_back(self._base_turn, push.force))
+                self._load(values, force, transform(self._mockup_in_tcp, push.point))
+
+    def _load(self, values: list[float], force_in_tcp: Vec3, point_in_tcp: Vec3) -> None:
+        force = rotate_back(self.sensor_in_tcp[1], force_in_tcp)
+        torque = cross(transform_back(self.sensor_in_tcp, point_in_tcp), force)
+        for axis, value in enumerate(force + torque):
+            values[axis] += value
+
+    def _convert(self, values: list[float]) -> Sequence[float]:
+        """Pass a reading through the converter, with its limits and faults."""
+        fx, fy, fz, tx, ty, tz = values
+        force, torque = self._ranges[0], self._ranges[3]
+        self.saturated = not (
+            -force < fx < force
+            and -force < fy < force
+            and -force < fz < force
+            and -torque < tx < torque
+            and -torque < ty < torque
+            and -torque < tz < torque
+        )
+        if self.saturated:
+            values = [min(top, max(-top, v)) for v, top in zip(values, self._ranges, strict=True)]
+        if self._faults:
+            if "freeze" in self._faults:
+                return self._last
+            if "saturation" in self._faults:
+                self.saturated = True
+                values = [_SATURATED_GAIN * value for value in values]
+        if self._quantised:
+            values = [
+                step * round(value / step) if step > 1e-12 else value
+                for value, step in zip(values, self._steps, strict=True)
+            ]
+        self._last = values
+        return values

@@ -1,0 +1,119 @@
+"""A robot's true motion, continuous in time: dead time, then a first-order lag solved exactly.
+
+The setpoint of time s is a knot at s + dead time. The servo's input runs straight from knot to
+knot, and on past the newest one for a while, so the delay does not depend on the controller's
+period. Quaternions are filtered by component and normalised, which errs by the cube of the angle.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from math import dist, exp, hypot
+
+from hilbridge.geometry import Pose
+from sim_robots.physics.board import Board, Knot
+
+_KEPT = 1100
+"""Knots kept: the longest dead time at the fastest rate, and some more."""
+_SAME_TIME = 1e-10
+_SETTLED = 1e-13
+_LONGEST_EXTRAPOLATION = 0.012
+"""Seconds for which motion goes on past the newest knot: the longest period of a controller."""
+_SLOW_CLOCK = 1.25
+"""A drifting clock's cycle is at most this many periods long."""
+
+
+def _respond(
+    start: Knot, end_time: float, end: Sequence[float], time: float, lag: float
+) -> list[float]:
+    """Return the lag's output at `time`, its input being the line from `start` through `end`."""
+    start_time, command, actual = start
+    elapsed = time - start_time
+    decay = exp(-elapsed / lag) if lag else 0.0
+    share = (elapsed - lag * (1.0 - decay)) / (end_time - start_time)
+    return [
+        u + (y - u) * decay + (v - u) * share for u, y, v in zip(command, actual, end, strict=False)
+    ]
+
+
+def pose_of(state: Sequence[float]) -> Pose:
+    """Return the pose with which a servo state begins."""
+    x, y, z, w, i, j, k = state[:7]
+    factor = 1.0 / hypot(w, i, j, k)
+    return ((x, y, z), (w * factor, i * factor, j * factor, k * factor))
+
+
+class Track:
+    """The recent and the coming motion of one robot."""
+
+    def __init__(self, lag: float, extrapolation: float = _LONGEST_EXTRAPOLATION) -> None:
+        self.knots: list[Knot] = []
+        self._times: list[float] = []
+        self._lag, self._extrapolation = lag, extrapolation
+
+    def append(self, knot: Knot) -> None:
+        """Add a knot that is later than all others."""
+        self.knots.append(knot)
+        self._times.append(knot[0])
+        if len(self._times) > 2 * _KEPT:
+            del self.knots[:_KEPT], self._times[:_KEPT]
+
+    def at(self, time: float) -> Sequence[float]:
+        """Return the servo's output. There must be a knot."""
+        times = self._times
+        after = bisect_right(times, time)
+        if after == len(times):
+            after -= 1
+            time = min(time, times[-1] + self._extrapolation)
+        if after == 0:
+            return self.knots[0][2]
+        start, (end_time, end, actual) = self.knots[after - 1], self.knots[after]
+        if actual is start[2] or abs(time - end_time) < _SAME_TIME:
+            return actual
+        if time - start[0] < _SAME_TIME:
+            return start[2]
+        return _respond(start, end_time, end, time, self._lag)
+
+
+class Servo(Track):
+    """The track that a controller writes, and publishes for the sensors.
+
+    It goes on past its newest knot only until the next setpoint is due. Any further, and a
+    controller that has stalled would report a pose beyond its last command.
+    """
+
+    def __init__(self, board: Board, robot: int, period: float, delay: float, lag: float) -> None:
+        super().__init__(lag, max(_SLOW_CLOCK * period - delay, 0.0))
+        self._board = board
+        self._robot = robot
+        self._delay = delay
+
+    def follow(self, time: float, command: Sequence[float]) -> None:
+        """Take the setpoint of `time`. Only the first one given for a time counts."""
+        time += self._delay
+        actual = command
+        if self.knots:
+            last = self.knots[-1]
+            if time <= last[0]:
+                return
+            if command is not last[1] or dist(command, last[2]) > _SETTLED:
+                actual = _respond(last, time, command, time, self._lag)
+        knot = (time, command, actual)
+        self.append(knot)
+        self._board.publish(self._robot, knot)
+
+
+class Shadow(Track):
+    """A robot's track as read from the board, possibly in another process."""
+
+    def __init__(self, board: Board, robot: int, lag: float) -> None:
+        super().__init__(lag)
+        self._board = board
+        self._robot = robot
+        self._seen = 0
+
+    def refresh(self) -> list[Knot]:
+        """Fetch the knots that are new, and return them."""
+        self._seen, knots = self._board.knots(self._robot, self._seen)
+        for knot in knots:
+            self.append(knot)
+        return knots

@@ -1,0 +1,1 @@
+"""An emulated ATI Net F/T box."""
