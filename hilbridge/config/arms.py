@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from hilbridge.config.base import (
-    Attachment,
     Model,
     Name,
     NonNegative,
@@ -15,6 +14,7 @@ from hilbridge.config.base import (
     Vector,
 )
 from hilbridge.config.bodies import FlexibleLink, Tensor
+from hilbridge.config.urdf_file import UrdfFile
 
 
 def _listed(value: Any) -> Any:
@@ -90,7 +90,7 @@ class Arm(Model):
 
     name: Name
     """Starts the names of the arm's signals."""
-    urdf: Attachment | None = None
+    urdf: UrdfFile | None = None
     """The arm. Its root link is fixed to the bus."""
     dh: tuple[DhRow, ...] = Field(default=(), max_length=30)
     """A Denavit-Hartenberg table, from the base outwards. The last frame is the tip."""

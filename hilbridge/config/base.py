@@ -1,6 +1,7 @@
 """The base of every model, and the value types that several of them share."""
 
 import ipaddress
+from collections.abc import Callable
 from math import radians
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -100,6 +101,14 @@ class SourcedText(str):
     folder: Path
 
 
+def locator(info: ValidationInfo) -> Callable[[str], Path]:
+    """Return what finds the files that a plan names, and refuses those outside its lab folder."""
+    locate: Callable[[str], Path] | None = (info.context or {}).get("locate")
+    if locate is None:
+        raise ValueError("a path can be used only in a plan that is loaded from a file")
+    return locate
+
+
 class Attachment(Model):
     """A file that a plan refers to, written as a path relative to the file that names it.
 
@@ -116,11 +125,8 @@ class Attachment(Model):
     def _read(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, str):
             return value
-        locate = (info.context or {}).get("locate")
-        if locate is None:
-            raise ValueError("a path can be used only in a plan that is loaded from a file")
         try:
-            path = locate(value)
+            path = locator(info)(value)
             return {"name": path.name, "text": read_text(path, ATTACHMENT_LIMIT_MB)}
         except InputError as error:
             raise ValueError(str(error)) from None
