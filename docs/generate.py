@@ -88,7 +88,7 @@ class Page:
         return " ".join([WORDS.get(field.get("type"), "any"), ", ".join(limits)]).strip()
 
     def _link(self, name, path):
-        if name == "Attachment":
+        if name in ("Attachment", "UrdfFile"):
             return "file"
         if name in OWN_PAGES:
             return f"[{OWN_PAGES[name]}]({OWN_PAGES[name]}.md)"

@@ -60,6 +60,11 @@ def schema_text(kind: str) -> str:
             table["type"] = "object" if table is schema else ["object", "string"]
     if "Attachment" in tables:
         tables["Attachment"] = {"type": "string", "description": "A file, relative to this one."}
+    if "UrdfFile" in tables:
+        tables["UrdfFile"] = {
+            "type": ["string", "object"],
+            "description": "A URDF or xacro file, or { file, args } for xacro's arguments.",
+        }
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | _without_titles(schema), separators=(",", ":")) + "\n"
 

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hilbridge.config.arms import PerJoint, PositivePerJoint
-from hilbridge.config.base import Attachment, Craft, Model, Name, Positive, Six, Vector
+from hilbridge.config.base import Craft, Model, Name, Positive, Six, Vector
+from hilbridge.config.urdf_file import UrdfFile
 
 Hold = Annotated[float, Field(strict=True, ge=0.1, le=1000)]
 
@@ -15,7 +16,7 @@ class ServoRobot(Model):
 
     name: Name
     """Starts the names of the robot's signals."""
-    urdf: Attachment
+    urdf: UrdfFile
     """Six revolute joints in one chain. The root link is bolted down."""
     tip: str | None = None
     """The link whose frame is the tip. Default: the last one."""

@@ -4,8 +4,9 @@ from typing import Self
 
 from pydantic import model_validator
 
-from hilbridge.config.base import Attachment, Direction, Model, NonNegative, Positive, Vector
+from hilbridge.config.base import Direction, Model, NonNegative, Positive, Vector
 from hilbridge.config.bodies import Part, Size, SolarArray, Spring, Tensor
+from hilbridge.config.urdf_file import UrdfFile
 
 
 class Gains(Model):
@@ -55,7 +56,7 @@ class Spacecraft(Model):
     """3 x 3, about the centre of mass, in body axes, kg m^2."""
     com: Vector = (0.0, 0.0, 0.0)
     """The bus's centre of mass in its frame, m."""
-    urdf: Attachment | None = None
+    urdf: UrdfFile | None = None
     """The whole spacecraft, in place of `mass`, `inertia` and `com`. Its root link is the bus."""
     springs: dict[str, Spring] = {}  # noqa: RUF012
     """Passive joints of `urdf`, by name. Joints that are neither here nor in an arm are rigid."""
