@@ -1,4 +1,4 @@
-# One image for the bridge and for each emulator. See docker-compose.yml and docs/service.md.
+# The same for the bridge and for each emulator. See docker-compose.yml and docs/service.md.
 FROM python:3.11-slim
 
 COPY . /src

@@ -5,8 +5,9 @@
 #   docker-compose exec bridge hilbridge ctl run saros
 version: "3.8"
 
+# No `image`: services that are built side by side under one name fail with "already exists".
+# Each gets an image of its own, from the same layers.
 x-real-time: &real-time
-  image: hilbridge
   build: .
   init: true
   ulimits: { rtprio: 90, memlock: -1 }

@@ -22,6 +22,8 @@ def run(
     out: File | None = None,
     enable_motion: bool = False,
     controller: ControllerFunction | None = None,
+    repeat: int = 1,
+    operator: str = "",
 ) -> Result:
     """Run a test plan, as `hilbridge run` does.
 
@@ -35,6 +37,8 @@ def run(
         controller: Your own guidance or arm controller. It is called with the state, a dictionary
             of signals, and returns a dictionary of commands. The plan's `[controller]` table, if
             it has one, sets the rate and the deadline.
+        repeat: How many attempts to make in all while the verdict is "repeat". Each is kept.
+        operator: The name for the protocol's first page.
 
     Returns:
         The verdict, its cause, the session's folder and the protocol.
@@ -46,4 +50,12 @@ def run(
     if controller is not None and loaded.controller is None:
         loaded = loaded.model_copy(update={"controller": Controller()})
     folder = None if out is None else Path(out)
-    return running.run(loaded, folder, virtual, enable_motion, controller=controller)
+    return running.run(
+        loaded,
+        folder,
+        virtual,
+        enable_motion,
+        controller=controller,
+        repeat=repeat,
+        operator=operator,
+    )

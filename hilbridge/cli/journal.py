@@ -10,6 +10,7 @@ from types import TracebackType
 from typing import Self
 
 from hilbridge.cli.summary import plain
+from hilbridge.protocol.wording import shown
 from hilbridge.service.messages import Plain
 from hilbridge.service.state.live import Listener
 from hilbridge.service.state.tended_bench import Setup
@@ -38,7 +39,7 @@ class Journal(Listener):
     def on_message(self, kind: str, message: Plain) -> None:
         """Queue a line."""
         if kind == "verdict":
-            text = f"{message['verdict'].upper()}  {message['session']}  {message['cause']}"
+            text = f"{shown(message).upper()}  {message['session']}  {message['cause']}"
         elif kind == "event" and message["kind"] not in _UNSAID:
             text = (
                 message["text"].splitlines()[-1]

@@ -23,4 +23,10 @@ VirtualOption = Annotated[
 EnableMotionOption = Annotated[
     bool, typer.Option("--enable-motion", help="Allow robots that are not emulated to move.")
 ]
+OperatorOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", envvar="HILBRIDGE_OPERATOR", help="For the protocol's first page."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

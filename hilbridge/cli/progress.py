@@ -18,7 +18,12 @@ from hilbridge.launch.running import Watcher
 from hilbridge.loop.job import Job
 from hilbridge.signals import Event, Signal, State
 
-_STYLES = {"step": "", "impact": "cyan", "note": "cyan", "warning": "yellow", "fault": "red"}
+_STYLES = {
+    **dict.fromkeys(("impact", "note"), "cyan"),
+    **dict.fromkeys(("warning", "limit", "attempt"), "yellow"),
+    "step": "",
+    "fault": "red",
+}
 """The kinds of event that get a line."""
 
 
@@ -53,6 +58,7 @@ class Progress(Watcher):
     def begin(self, job: Job, signals: list[Signal], folder: Path, bench: Bench) -> None:
         """Print the heading."""
         self._period, self._virtual = job.period, bench.virtual
+        self._late = self._stalls = 0
         self._length = sum(step.longest for step in job.plan.step) if job.plan else 0.0
         lab = "no robots" if job.facility is None else job.facility.name
         clock = "virtual time" if bench.virtual else "real time"

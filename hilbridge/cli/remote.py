@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hilbridge.errors import InputError, SafetyError, suggest
 from hilbridge.formats.textfiles import read_text
+from hilbridge.protocol.wording import number, shown
 from hilbridge.service import keys as key_files
 from hilbridge.service.client import Client, user_at_host
 from hilbridge.service.messages import COMMANDS, Plain, json_bytes
@@ -111,13 +112,18 @@ def _lines(action: str, result: Plain) -> list[str]:
         width = max((len(plan["plan"]) for plan in result["plans"]), default=0)
         return [f"{plan['plan']:<{width}}  {plan['title']}" for plan in result["plans"]]
     if action == "sessions":
-        lines = [f"{one['verdict'] or '-':<8} {one['session']}" for one in result["sessions"]]
+        lines = [line for one in result["sessions"] for line in _session(one)]
         return lines or ["There is no session yet."]
     if action == "check":
         return [result["text"]]
     if action in ("run", "wait"):
-        verdict = f"{result['verdict'].upper()}  {result['cause']}".rstrip()
-        return [*_steps(result["steps"]), verdict, f"Session: {result['session']}"]
+        verdict = f"{shown(result).upper()}  {result['cause']}".rstrip()
+        return [
+            *_steps(result["steps"]),
+            *_differences(result),
+            verdict,
+            f"Session: {result['session']}",
+        ]
     if action == "load":
         return [f"Loaded '{result['plan']['title']}'. Next: hilbridge ctl start"]
     if action in ("engage", "start"):
@@ -139,9 +145,22 @@ def _status(status: Plain) -> list[str]:
         "Timing": timing["cycles"]
         and f"{timing['cycles']} cycles, {timing['late']} late, {timing['stalls']} stalls",
         "Links": ", ".join(f"{name} {link['status']}" for name, link in status["links"].items()),
-        "Last": last and f"{last['verdict']}  {last['session']}",
+        "Last": last and f"{shown(last)}  {last['session']}",
     }
     return [f"{name:<9} {text}" for name, text in facts.items() if text] + _steps(status["steps"])
+
+
+def _session(listed: Plain) -> list[str]:
+    force = listed.get("largest_force")
+    line = f"{shown(listed) if listed['verdict'] else '-':<8} {listed['session']}"
+    line += f"  largest force {number(force['value'], 3)} N" if force else ""
+    reason = [listed["cause"]] if listed.get("repeat") else []
+    return [line, *(f"{'':<10} {text}" for text in (*reason, *_differences(listed)))]
+
+
+def _differences(result: Plain) -> list[str]:
+    found = result.get("differences") or ()
+    return [("Changed: " if one["kind"] == "set" else "") + one["text"] for one in found]
 
 
 def _steps(steps: list[Plain]) -> list[str]:

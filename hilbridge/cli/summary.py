@@ -10,8 +10,10 @@ from rich.table import Table
 from rich.text import Text
 
 from hilbridge.launch.recording import Result
+from hilbridge.protocol.differences import force_text
+from hilbridge.protocol.wording import shown
 
-_COLOURS = {"pass": "green", "fail": "red", "aborted": "red", "not run": "dim"}
+_COLOURS = {"pass": "green", "fail": "red", "repeat": "red", "aborted": "red", "not run": "dim"}
 
 
 def plain(text: str) -> str:
@@ -22,11 +24,8 @@ def plain(text: str) -> str:
 def print_json(result: Result) -> None:
     """Print the protocol, with the verdict, its cause and the session's folder."""
     folder = result.folder and str(result.folder)
-    print(
-        json.dumps(
-            {**result.protocol, "verdict": result.verdict, "cause": result.cause, "session": folder}
-        )
-    )
+    attempts = [{**one.summary, "session": str(one.folder)} for one in result.attempts]
+    print(json.dumps(result.protocol | result.summary | {"session": folder, "attempts": attempts}))
 
 
 def print_summary(result: Result) -> None:
@@ -39,8 +38,16 @@ def print_summary(result: Result) -> None:
         console.print(_table(result.protocol["steps"]))
     if timing := _timing(result.protocol):
         console.print(Text(timing, "dim"), soft_wrap=True)
-    verdict = (result.verdict.upper(), f"bold {_COLOURS[result.verdict]}")
+    for difference in result.protocol.get("differences", ()):
+        changed = "Changed: " if difference["kind"] == "set" else ""
+        console.print(Text(plain(changed + difference["text"]), "yellow"), soft_wrap=True)
+    if result.protocol.get("impacts") and (force := result.protocol["largest_force"]):
+        console.print(Text(f"Largest measured force: {force_text(force)}.", "dim"), soft_wrap=True)
+    word = shown(result.summary)
+    verdict = (word.upper(), f"bold {_COLOURS[word]}")
     console.print(Text.assemble(verdict, f"  {plain(result.cause)}".rstrip()), soft_wrap=True)
+    if result.repeat and not (result.attempts or result.protocol["virtual"]):
+        console.print(Text("With --repeat N, up to N attempts are made and kept.", "dim"))
     if result.protocol:
         console.print(Text(f"Protocol: {result.folder / 'protocol.html'}"), soft_wrap=True)
 

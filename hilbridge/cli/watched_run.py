@@ -11,27 +11,26 @@ from hilbridge.cli.progress import Progress
 from hilbridge.config.plan import Plan
 from hilbridge.config.service import load_service
 from hilbridge.launch.recording import Result
-from hilbridge.launch.running import run
+from hilbridge.launch.running import Watcher
 from hilbridge.service.dashboard.watching import DashboardWatcher
 from hilbridge.service.state.tended_bench import Setup
 
 
 def run_watched(
     plan: Plan,
-    out: Path | None,
     virtual: bool,
-    enable_motion: bool,
     address: str | None,
+    run: Callable[[Watcher], Result],
     report: Callable[[Result], None],
 ) -> Result:
-    """Run a plan with its dashboard. On a terminal, the page then stays up until Ctrl-C."""
+    """Call `run` with a dashboard. On a terminal, the page then stays up until Ctrl-C."""
     settings = load_service(Path(), [f"service.dashboard={json.dumps(address)}"] if address else [])
     facility = Setup(Path(), plan.facility, virtual=virtual).connected
     progress = Progress()
     with DashboardWatcher(facility, virtual, settings, progress) as watcher:
         print(f"Dashboard: {watcher.url}", file=sys.stderr, flush=True)
         with progress:
-            result = run(plan, out, virtual, enable_motion, watcher)
+            result = run(watcher)
         watcher.conclude(result)
         report(result)
         if result.folder is not None and sys.stdout.isatty():

@@ -27,11 +27,23 @@ class Result:
 
     verdict: Verdict
     cause: str = ""
-    """Why it was aborted or refused."""
+    """Why it did not pass."""
     folder: Path | None = None
     """The session's folder; None if the run was refused."""
     protocol: dict[str, Any] = field(default_factory=dict, repr=False)
     """The content of `protocol.json`."""
+    attempts: tuple["Result", ...] = field(default=(), repr=False)
+    """The earlier attempts, each of which had to be repeated."""
+
+    @property
+    def repeat(self) -> bool:
+        """Whether it failed because it was no valid test, whatever its checks say."""
+        return self.verdict == "fail" and bool(self.protocol.get("repeat"))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """`verdict`, `repeat` and `cause`, as every output has them."""
+        return {"verdict": self.verdict, "repeat": self.repeat, "cause": self.cause}
 
     @property
     def exit_code(self) -> int:
@@ -51,12 +63,15 @@ def new_session_folder(parent: Path, job: Job) -> Path:
 class Recording:
     """Takes a bench's output from before a session's first command until its `end` event."""
 
-    def __init__(self, folder: Path, job: Job, signals: list[Signal], virtual: bool) -> None:
+    def __init__(
+        self, folder: Path, job: Job, signals: list[Signal], virtual: bool, operator: str = ""
+    ) -> None:
         self.folder = folder
         self.ended = False
         self.failure: str | None = None
         """Set once the log cannot be written. The run must then be aborted."""
-        self._recorder = Recorder(folder, job.describe(), signals, job.period, virtual)
+        head = {"operator": " ".join(operator.split())[:100]}
+        self._recorder = Recorder(folder, job.describe(), signals, job.period, virtual, head)
         self._begun = False
         self._flushed = monotonic()
 

@@ -1,6 +1,7 @@
 """Runs one job from its admission to its protocol."""
 
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from hilbridge.config.facility import Facility
 from hilbridge.config.plan import Plan
 from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.launch.admission import Admission, admit
+from hilbridge.launch.attempts import attempt_until_valid
 from hilbridge.launch.bench import Bench, Output
 from hilbridge.launch.controller_client import ControllerFunction, controller_thread, respond
 from hilbridge.launch.devices import free_address
@@ -21,6 +23,7 @@ from hilbridge.launch.recording import Recording, Result, new_session_folder
 from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
 from hilbridge.loop.program import Builder
+from hilbridge.protocol.differences import change_events
 from hilbridge.readings import CRAFTS, Readings, Status
 from hilbridge.signals import Event, Signal
 
@@ -47,22 +50,30 @@ def run(
     enable_motion: bool = False,
     watcher: Watcher | None = None,
     controller: ControllerFunction | None = None,
+    *,
+    repeat: int = 1,
+    operator: str = "",
 ) -> Result:
     """Run a plan, and write its session to `out` or to a new folder below `sessions`.
+
+    While the verdict is "repeat", up to `repeat` attempts are made in all.
 
     Raises:
         InputError: The plan, the folder or a port cannot be used. Nothing has moved.
     """
-    job = Job.of_plan(plan)
-    if controller is None or plan.controller is None:
-        return run_job(job, out, virtual, enable_motion, watcher)
-    job = replace(job, responder=partial(respond, controller))
-    if virtual:
-        return run_job(job, out, virtual, enable_motion, watcher)
-    settings = plan.controller.model_copy(update={"listen": free_address()})
-    job = replace(job, plan=plan.model_copy(update={"controller": settings}))
-    with controller_thread(controller, settings.listen):
-        return run_job(job, out, virtual, enable_motion, watcher)
+
+    def attempt(earlier: list[Event]) -> Result:
+        job, events = Job.of_plan(plan), [*change_events(plan.places.changes), *earlier]
+        with ExitStack() as stack:
+            if controller is not None and plan.controller is not None:
+                job = replace(job, responder=partial(respond, controller))
+                if not virtual:
+                    settings = plan.controller.model_copy(update={"listen": free_address()})
+                    job = replace(job, plan=plan.model_copy(update={"controller": settings}))
+                    stack.enter_context(controller_thread(controller, settings.listen))
+            return run_job(job, out, virtual, enable_motion, watcher, events, operator)
+
+    return attempt_until_valid(attempt, repeat, out)
 
 
 def run_program(
@@ -82,9 +93,15 @@ def run_program(
 
 
 def run_job(
-    job: Job, out: Path | None, virtual: bool, enable_motion: bool, watcher: Watcher | None
+    job: Job,
+    out: Path | None,
+    virtual: bool,
+    enable_motion: bool,
+    watcher: Watcher | None,
+    events: Sequence[Event] = (),
+    operator: str = "",
 ) -> Result:
-    """Run any job. A refusal for safety is a result, not an exception."""
+    """Run any job, into a log that begins with `events`. A refusal for safety is a result."""
     watcher = watcher or Watcher()
     folder = out or new_session_folder(Path("sessions"), job)
     if (folder / "session.mcap").exists():
@@ -92,6 +109,7 @@ def run_job(
     try:
         watcher.waiting("Checking the plan")
         admission = admit(job, virtual, enable_motion)
+        admission.events[:0] = events
         job = admission.job
         watcher.waiting("Starting the loop")
         with VirtualBench(job.facility) if virtual else RealBench(job.facility, job) as bench:
@@ -101,7 +119,7 @@ def run_job(
                 start = wait_for_robots(bench, job.facility, admission.events)
                 watcher.waiting("Rehearsing from where the robots stand")
                 admission.rehearse(start)
-            recording = Recording(folder, job, signals, virtual)
+            recording = Recording(folder, job, signals, virtual, operator)
             with collected_interrupts() as interrupts:
                 try:
                     watcher.begin(job, signals, folder, bench)

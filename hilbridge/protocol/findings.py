@@ -1,7 +1,7 @@
 """The errors of a session, and the rules that class them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hilbridge.protocol.wording import check_failure, counted
@@ -21,26 +21,58 @@ _BAD_PACKETS = ("lost", "invalid", "foreign", "late")
 Finding = tuple[str, str]
 
 
-def find_errors(protocol: dict[str, Any], events: list[Event]) -> list[dict[str, str]]:
-    """Return each error's `class` and `text`, the gravest first."""
+def find_errors(
+    protocol: dict[str, Any], events: Sequence[Event], ending: str, real_robots: bool
+) -> list[dict[str, str]]:
+    """Return each error's `class` and `text`, the gravest first.
+
+    Args:
+        protocol: All but its errors.
+        events: The session's.
+        ending: Why the steps were not completed, if they were not.
+        real_robots: Whether a robot was not emulated.
+    """
+    aborted = protocol["outcome"] == "aborted"
     found = [
-        *_of_the_run(protocol),
+        *_of_the_run(protocol, events, ending),
         *_of_the_checks(protocol),
-        *_of_the_events(protocol, events),
+        *(("SEVERE", text) for text in spoilers(events, real_robots, protocol["log"], aborted)),
+        *_warnings(events),
+        *(("MINOR", text) for text in _stalls(events) if not real_robots),
         *_of_the_timing(protocol),
     ]
     found.sort(key=lambda finding: list(CLASSES).index(finding[0]))
     return [{"class": grade, "text": text} for grade, text in dict.fromkeys(found)]
 
 
-def _of_the_run(protocol: dict[str, Any]) -> Iterator[Finding]:
-    log = protocol["log"]
+def spoilers(
+    events: Sequence[Event], real_robots: bool, log: dict[str, Any] | None, aborted: bool
+) -> Iterator[str]:
+    """Yield the SEVERE errors other than failed checks. Each makes a run one to repeat."""
+    if log and not aborted and (log["sealed"] is None or log["recovered"]):
+        yield "The log was cut short after the test's end, before it was sealed."
+    impacts = (event.data for event in events if event.kind == "impact")
+    for number, impact in enumerate(impacts, 1):
+        if not impact.get("valid", True):
+            yield f"Impact {number} is invalid: {impact.get('flaw') or 'the loop stalled'}."
+    for event in events:
+        unstable = event.kind == "stability" and event.data.get("stable") is False
+        if unstable or (event.kind == "fault" and not aborted):
+            yield event.text
+    if real_robots:
+        yield from _stalls(events)
+
+
+def _of_the_run(
+    protocol: dict[str, Any], events: Sequence[Event], ending: str
+) -> Iterator[Finding]:
     if protocol["outcome"] != "completed":
-        yield "FATAL", protocol["cause"]
-    for defect in log["defects"]:
+        yield "FATAL", ending
+    for defect in protocol["log"]["defects"]:
         yield "FATAL", defect
-    if protocol["outcome"] != "aborted" and (log["sealed"] is None or log["recovered"]):
-        yield "SEVERE", "The log was cut short after the test's end, before it was sealed."
+    for event in events if protocol["outcome"] == "aborted" else ():
+        if event.kind == "fault" and event.text not in ending:
+            yield "FATAL", event.text
 
 
 def _of_the_checks(protocol: dict[str, Any]) -> Iterator[Finding]:
@@ -48,30 +80,20 @@ def _of_the_checks(protocol: dict[str, Any]) -> Iterator[Finding]:
         for check in step["checks"]:
             if step["verdict"] == "fail" and not check["passed"]:
                 yield "SEVERE", f"Step {step['number']}: {check_failure(check)}"
-    for impact in protocol["impacts"]:
-        if not impact.get("valid", True):
-            flaw = impact.get("flaw") or "the loop stalled"
-            yield "SEVERE", f"Impact {impact['number']} is invalid: {flaw}."
 
 
-def _of_the_events(protocol: dict[str, Any], events: list[Event]) -> Iterator[Finding]:
-    warnings = Counter(event.text for event in events if event.kind == "warning")
-    for text, count in warnings.items():
+def _warnings(events: Sequence[Event]) -> Iterator[Finding]:
+    for text, count in Counter(event.text for event in events if event.kind == "warning").items():
         yield "MINOR", text + (f" ({count} times)" if count > 1 else "")
-    for event in events:
-        if event.kind == "stability" and event.data.get("stable") is False:
-            yield "SEVERE", event.text
-        elif event.kind == "fault" and event.text not in protocol["cause"]:
-            yield "FATAL" if protocol["outcome"] == "aborted" else "SEVERE", event.text
+
+
+def _stalls(events: Sequence[Event]) -> Iterator[str]:
+    if stalls := [event.data.get("lateness", 0.0) for event in events if event.kind == "stall"]:
+        yield f"The loop had {counted(len(stalls), 'stall')}, of up to {1000 * max(stalls):.0f} ms."
 
 
 def _of_the_timing(protocol: dict[str, Any]) -> Iterator[Finding]:
     timing = protocol["timing"]
-    if timing["stalls"]:
-        robots = (protocol["facility"] or {}).get("robots", {}).values()
-        grade = "MINOR" if all(robot["emulated"] for robot in robots) else "SEVERE"
-        longest = f"{1000 * timing['longest_stall']:.0f} ms"
-        yield grade, f"The loop had {counted(timing['stalls'], 'stall')}, of up to {longest}."
     if timing["late"] > timing["stalls"]:
         yield "MINOR", f"{timing['late']} of {timing['cycles']} cycles started late."
     for device, counters in protocol["links"].items():

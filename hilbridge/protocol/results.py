@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from hilbridge import __version__
-from hilbridge.log.layout import ALTERED, NO_END
+from hilbridge.log.layout import ALTERED
 from hilbridge.log.reader import Session
-from hilbridge.protocol.checks import Judge
+from hilbridge.protocol.differences import differences
 from hilbridge.protocol.findings import find_errors
 from hilbridge.protocol.survey import Survey
-from hilbridge.protocol.wording import check_failure
-from hilbridge.signals import Event
+from hilbridge.protocol.verdict import Ruling, cause_of, rule
 
 PROTOCOL_FORMAT = 1
 WHAT_IF = "WHAT IF: computed from the readings of another session, and not a test"
@@ -21,17 +20,23 @@ def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
     """Return the protocol. Numbers that are not finite are None."""
     session, judge = survey.session, survey.judge
     plan, events, steps = session.plan, session.events, judge.steps
-    log = _log(session)
+    log, real_robots = _log(session), _has_real_robots(session)
+    ruling = rule(judge, events, real_robots, log)
     facility = _facility(plan.get("facility"))
     notes = [f"At t = {event.t:.3f} s: {event.text}" for event in events if event.kind == "note"]
     protocol = {
         "format": PROTOCOL_FORMAT,
-        "verdict": "aborted" if log["defects"] else judge.verdict,
+        "verdict": ruling.verdict,
+        "repeat": ruling.repeat,
         "outcome": judge.outcome,
-        "cause": cause_of(judge, events) or " ".join(log["defects"]),
+        "cause": ruling.cause,
         "id": plan.get("id", ""),
         "title": plan.get("title", ""),
         "description": plan.get("description", ""),
+        "operator": session.head.get("operator", ""),
+        "motion": not plan.get("step") and bool((plan.get("options") or {}).get("motion")),
+        "differences": differences(events),
+        "largest_force": survey.largest_force,
         "start": session.start.isoformat(timespec="seconds"),
         "end": session.end.isoformat(timespec="seconds"),
         "duration": max(survey.plan_rows - 1, 0) * session.period,
@@ -52,28 +57,20 @@ def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
         "log": log,
         "remarks": [*notes, *remarks],
     }
-    errors = find_errors(protocol, events)
+    errors = find_errors(protocol, events, cause_of(judge, events), real_robots)
     protocol |= {"errors": errors, "error_class": errors[0]["class"] if errors else None}
     return dict(finite(protocol))
 
 
-def cause_of(judge: Judge, events: Sequence[Event]) -> str:
-    """Return why a session did not pass; nothing if it did."""
-    if judge.end is None:
-        return NO_END
-    if judge.end.text and judge.verdict != "pass":
-        return judge.end.text
-    if judge.outcome != "completed":
-        timeouts = [e.text for e in events if e.data.get("outcome") == "timeout"]
-        return next(filter(None, timeouts), "The session was ended early.")
-    failures = [
-        f"Step {step['number']}: {check_failure(check)}"
-        for step in judge.steps
-        for check in step["checks"]
-        if not check["passed"]
-    ]
-    more = f" {len(failures)} checks failed in all." if len(failures) > 1 else ""
-    return failures[0] + more if failures else ""
+def ruling_of(survey: Survey) -> Ruling:
+    """Return a session's verdict alone."""
+    session = survey.session
+    return rule(survey.judge, session.events, _has_real_robots(session), _log(session))
+
+
+def _has_real_robots(session: Session) -> bool:
+    robots = (session.plan.get("facility") or {}).get("robots") or {}
+    return not all(robot.get("emulated") or robot.get("fixed") for robot in robots.values())
 
 
 def _log(session: Session) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from hilbridge.protocol import sheet_details as details
 from hilbridge.protocol.blocks import Block, Cell, facts, heading, table, text
+from hilbridge.protocol.differences import force_text
 from hilbridge.protocol.figures import signal_charts
 from hilbridge.protocol.findings import CLASSES
 from hilbridge.protocol.survey import MOST_PLOTS, Survey
@@ -20,9 +21,12 @@ from hilbridge.protocol.wording import (
     number,
     printable,
     setting,
+    shown,
 )
 
 _MOST_ERRORS = 12
+_MOST_DIFFERENCES = 40
+_DIFFERENCES = {"set": "Changed", "attempt": "Attempts", "hold": "Holds", "limit": "Actuators"}
 _TONES = {"FATAL": "fail", "SEVERE": "fail", "MINOR": "warn"}
 
 
@@ -30,6 +34,7 @@ def make_sheet(protocol: dict[str, Any], survey: Survey) -> dict[str, Any]:
     """Return the page headings and the blocks of a protocol."""
     blocks = [
         *_cover(protocol),
+        *_differences(protocol),
         *_errors(protocol),
         *_signing(protocol),
         *_steps(protocol["steps"], survey.session.plan.get("step") or []),
@@ -67,9 +72,10 @@ def _cover(protocol: dict[str, Any]) -> Iterator[Block]:
     seal = {True: "seal intact", False: "SEAL BROKEN", None: "not sealed"}[log["sealed"]]
     seal = "recovered from a log that was not whole" if log["recovered"] else seal
     version = f", version {facility['version']}" if facility and facility["version"] else ""
-    yield {"kind": "verdict", "verdict": protocol["verdict"], "text": _summary(protocol)}
+    yield {"kind": "verdict", "verdict": shown(protocol), "text": _summary(protocol)}
     yield facts(
         ("Test ID", protocol["id"] or MISSING),
+        ("Operator", protocol["operator"] or MISSING),
         ("Date", f"{start:%Y-%m-%d}"),
         ("Start and end", f"{start:%H:%M:%S} to {until} (UTC{start.isoformat()[-6:]})"),
         ("Simulated time", f"{number(protocol['duration'], 7)} s, run in {pace}"),
@@ -93,20 +99,35 @@ def _summary(protocol: dict[str, Any]) -> str:
             if checks
             else "The plan has no checks."
         )
-    if protocol["verdict"] == "aborted":
+    if protocol["repeat"]:
+        parts.insert(0, f"Failed: {protocol['cause']}")
+    elif protocol["verdict"] == "aborted":
         parts.append(protocol["cause"])
-    elif protocol["verdict"] == "pass" and protocol["error_class"] == "SEVERE":
-        parts.append("But there is a severe error: repeat the test.")
     return " ".join(parts) or "The procedure was completed."
+
+
+def _differences(protocol: dict[str, Any]) -> Iterator[Block]:
+    pairs: list[tuple[str, str | Cell]] = []
+    for kind, name in _DIFFERENCES.items():
+        lines = [one["text"] for one in protocol["differences"] if one["kind"] == kind]
+        if len(lines) > _MOST_DIFFERENCES:
+            lines[_MOST_DIFFERENCES:] = [f"All {len(lines)} are listed in protocol.json."]
+        pairs += [(name, "\n".join(lines))] if lines else []
+    if not pairs:
+        pairs.append(("Differences", "None was logged."))
+    if protocol["largest_force"]:
+        pairs.append(("Largest force", force_text(protocol["largest_force"])))
+    yield heading("Against the plan as filed")
+    yield facts(*pairs)
 
 
 def _errors(protocol: dict[str, Any]) -> Iterator[Block]:
     errors = protocol["errors"]
     yield heading("Errors")
-    found = {error["class"] for error in errors}
     boxes = [{"ticked": not errors, "name": "NONE", "text": "No error was detected."}]
     boxes += [
-        {"ticked": name in found, "name": name, "text": rule} for name, rule in CLASSES.items()
+        {"ticked": name == protocol["error_class"], "name": name, "text": rule}
+        for name, rule in CLASSES.items()
     ]
     yield {"kind": "boxes", "boxes": boxes}
     if errors:

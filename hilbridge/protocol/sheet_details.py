@@ -20,7 +20,7 @@ _IMPACT_VALUES = (
     ("duration", "Duration\n[ms]", 1e3),
     ("energy", "Energy\ngained [mJ]", 1e3),
 )
-_SHOWN_ELSEWHERE = ("links", "step-end", "preflight", "stability")
+_SHOWN_ELSEWHERE = ("links", "step-end", "preflight", "stability", "change", "attempt")
 
 
 def _scaled(value: object, factor: float, digits: int = 4) -> str:

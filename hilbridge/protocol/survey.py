@@ -1,5 +1,6 @@
 """The one pass over a log that gathers all that a protocol shows."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from hilbridge.log.reader import Session
 from hilbridge.protocol.checks import Judge
 from hilbridge.protocol.decimation import Envelope, gathered
 from hilbridge.protocol.punctuality import Timing
+from hilbridge.readings import CRAFTS
 from hilbridge.signals import Signal, State
 
 MOST_PLOTS = 40
@@ -39,6 +41,8 @@ class Survey:
         plots: The signals of each plot: those that are checked, awaited or asked for.
         impacts: The data of the `impact` events.
         impact_forces: For the first impacts, time and the contact force's magnitude around each.
+        largest_force: `value` (N), `sensor` and `t` of the largest force that a tared sensor felt,
+            without the tool's weight; None without sensors.
         oldest: For each `*.age` signal its highest value while the plan ran, s.
     """
 
@@ -55,9 +59,11 @@ class Survey:
             n for n in sorted(known) if n.endswith(".age") and n.startswith(("robot", "sensor"))
         ]
         force = _FORCE if self.impacts and known.issuperset(_FORCE) else ()
-        names = [
-            n for n in dict.fromkeys([*_LOOP, *checked, *plotted, *ages, *force]) if n in known
-        ]
+        loads = {craft: [f"sensor.{craft}.load.force.{a}" for a in "xyz"] for craft in CRAFTS}
+        self._loads = {craft: axes for craft, axes in loads.items() if known.issuperset(axes)}
+        wanted = chain(_LOOP, checked, plotted, ages, force, *self._loads.values())
+        names = [name for name in dict.fromkeys(wanted) if name in known]
+        self.largest_force: dict[str, Any] | None = None
         self._column = {name: index for index, name in enumerate(names)}
         self._plotted = plotted
         self._envelope = Envelope(len(plotted))
@@ -102,6 +108,7 @@ class Survey:
         running = values("loop.state", State.RUNNING) == State.RUNNING
         for name, oldest in self.oldest.items():
             self.oldest[name] = float(np.fmax.reduce(values(name)[running], initial=oldest))
+        self._note_force(rows[values("loop.state", State.RUNNING) != State.IDLE])
         rows = rows[values("step") >= 1]
         self._envelope.add(rows[:, [self._column[name] for name in self._plotted]])
         if self.impact_forces:
@@ -110,6 +117,15 @@ class Survey:
             for impact, envelope in zip(self.impacts, self.impact_forces, strict=False):
                 first, last = _window(impact, self.session.period)
                 envelope.add(np.column_stack([times, force])[(times >= first) & (times <= last)])
+
+    def _note_force(self, rows: Rows) -> None:
+        for craft, axes in self._loads.items() if len(rows) else ():
+            forces = np.hypot.reduce(rows[:, [self._column[name] for name in axes]], axis=1)
+            forces[~np.isfinite(forces)] = -1.0
+            at, so_far = int(forces.argmax()), self.largest_force
+            if forces[at] > (so_far["value"] if so_far else -1.0):
+                t = float(rows[at, self._column["t"]])
+                self.largest_force = {"value": float(forces[at]), "sensor": craft, "t": t}
 
 
 def _window(impact: dict[str, Any], period: float) -> tuple[float, float]:

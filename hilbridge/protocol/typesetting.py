@@ -55,13 +55,17 @@ def as_junit(protocol: dict[str, Any]) -> bytes:
     properties = SubElement(suite, "properties")
     for key in ("id", "verdict", "label", "error_class"):
         _element(properties, "property", name=key, value=protocol[key] or "")
+    _element(properties, "property", name="repeat", value=str(protocol["repeat"]).lower())
     _element(properties, "property", name="log_sha256", value=protocol["log"]["sha256"])
     whole = _element(suite, "testcase", classname=name, name="session", time="0")
     if protocol["verdict"] == "aborted":
         _element(whole, "error", type="FATAL", message=protocol["cause"])
+    elif protocol["repeat"]:
+        _element(whole, "failure", type="SEVERE", message=protocol["cause"])
     for step in protocol["steps"]:
         _add_step(suite, f"{name}.step {step['number']}", step, protocol["cause"])
     lines = [f"{error['class']}: {error['text']}" for error in protocol["errors"]]
+    lines += [difference["text"] for difference in protocol["differences"]]
     SubElement(suite, "system-out").text = printable("\n".join(lines + protocol["remarks"]))
     tags = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
     counts = {key: str(len(suite.findall(f".//{tag}"))) for key, tag in tags.items()}

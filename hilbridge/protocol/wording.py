@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 MISSING = "\u2013"
@@ -24,6 +25,11 @@ _UNPRINTABLE = re.compile(
 def printable(text: str) -> str:
     """Replace control characters, which XML forbids, and marks that would reorder other text."""
     return _UNPRINTABLE.sub("\ufffd", text.replace("\r\n", "\n"))
+
+
+def shown(result: Mapping[str, Any]) -> str:
+    """Return the word for a verdict: the verdict itself, or `repeat` for a fail that is one."""
+    return "repeat" if result.get("repeat") else str(result["verdict"])
 
 
 def counted(count: int, noun: str) -> str:

@@ -14,7 +14,14 @@ import pytest
 
 from hilbridge import open_session
 from hilbridge.launch.devices import free_address
-from tests.support.running import HILBRIDGE, PLANS, as_options, free_ports, hilbridge
+from tests.support.running import (
+    HILBRIDGE,
+    PLANS,
+    as_options,
+    assert_passed_unless_disturbed,
+    free_ports,
+    hilbridge,
+)
 
 pytestmark = pytest.mark.realtime
 
@@ -132,7 +139,8 @@ def test_a_killed_recorder_leaves_robots_that_were_braked_and_released(tmp_path)
         )
         robots.terminate()
         pendant = robots.stdout.read()
-    assert (done.returncode, robots.returncode) == (0, 0), done.stderr
+    assert (done.returncode in (0, 1), robots.returncode) == (True, 0), done.stderr
+    assert_passed_unless_disturbed(json.loads((tmp_path / "next/protocol.json").read_text()))
     assert "limits do not suit real robots" in done.stderr
     assert "has stopped" not in pendant, "A controller has faulted instead of being released."
     assert hilbridge("recover", tmp_path / "cut").returncode == 0

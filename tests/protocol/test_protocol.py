@@ -26,6 +26,7 @@ from tests.support.sessions import (
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 STALL = ("stall", "The loop stalled for 60 ms.", {"lateness": 0.06})
+INVALID = ("impact", "", {"valid": False})
 HOSTILE = '<script>alert(1)</script> =1+1 #import "x.typ": * $a$ {{ 7*7 }} ]]> &amp; \\ \x1b[2J'
 
 
@@ -77,19 +78,30 @@ def test_a_passed_test(tmp_path):
         ({"extra": [STALL]}, "pass", "MINOR", "1 stall, of up to 60 ms"),
         ({"extra": [("warning", "No priority.", {})] * 2}, "pass", "MINOR", "(2 times)"),
         ({"extra": [("links", "", {"chaser": {"lost": 3}})]}, "pass", "MINOR", "chaser: 3 lost"),
-        ({"extra": [("impact", "", {"valid": False})]}, "pass", "SEVERE", "Impact 1 is invalid"),
-        ({"extra": [("stability", "Unstable.", {"stable": False})]}, "pass", "SEVERE", "Unstable."),
+        ({"extra": [("impact", "", {"valid": False})]}, "repeat", "SEVERE", "Impact 1 is invalid"),
+        (
+            {"extra": [("stability", "Unstable.", {"stable": False})]},
+            "repeat",
+            "SEVERE",
+            "Unstable.",
+        ),
         (
             {"extra": [STALL], "plan": made_up_plan(facility=made_up_facility(chaser=False))},
-            "pass",
+            "repeat",
             "SEVERE",
             "1 stall",
         ),
+        ({"extra": [("fault", "Jammed.", {})]}, "repeat", "SEVERE", "Jammed."),
+        ({"extra": [STALL, INVALID], "outcome": "aborted"}, "aborted", "FATAL", "Broke."),
     ],
 )
 def test_errors_are_classed_by_the_stated_rules(tmp_path, session, verdict, grade, words):
     protocol = write_protocol(record(tmp_path, **session))
-    assert (protocol["verdict"], protocol["error_class"]) == (verdict, grade)
+    assert protocol["verdict"] == verdict.replace("repeat", "fail")
+    assert (protocol["repeat"], protocol["error_class"]) == (verdict == "repeat", grade)
+    assert re.findall(r"☒(NONE|FATAL|SEVERE|MINOR)", Page(tmp_path / "protocol.html").text) == [
+        grade
+    ]
     assert words in protocol["errors"][0]["text"]
     assert words in Page(tmp_path / "protocol.html").text
 
@@ -143,6 +155,7 @@ def test_hostile_text_stays_text(tmp_path, capsys):
         ({}, [5, 0, 0, 0]),
         ({"plan": made_up_plan(0.9)}, [5, 1, 0, 0]),
         ({"outcome": "timeout"}, [5, 1, 0, 0]),
+        ({"extra": [INVALID]}, [5, 1, 0, 0]),
         ({"outcome": "aborted"}, [5, 0, 1, 2]),
     ],
 )

@@ -24,6 +24,11 @@ def test_docker_compose_accepts_the_file():
     assert set(resolved) == {"bridge", "chaser", "target", "sensor", "mosquitto"}
 
 
+def test_no_two_services_build_an_image_of_one_name():
+    built = [service.get("image", name) for name, service in SERVICES.items() if "build" in service]
+    assert len(built) == len(set(built)) == 4
+
+
 def test_only_loopback_is_published_and_every_mounted_file_exists():
     for service in SERVICES.values():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))

@@ -84,6 +84,25 @@ async def test_events_wait_for_a_broker_that_is_not_there_yet(tmp_path):
                 assert (await next_on(user, "hilbridge/verdict"))["verdict"] == "pass"
 
 
+async def test_the_retained_verdict_comes_back_after_a_restart_of_the_broker(tmp_path):
+    async def retained_verdict():
+        while True:  # What is published while one is subscribed does not come as retained.
+            async with aiomqtt.Client("127.0.0.1", broker.port) as user:
+                await user.subscribe("hilbridge/verdict")
+                if (message := await next_on(user, "hilbridge/verdict"))["retained"]:
+                    return message
+
+    with Mosquitto(tmp_path) as broker:
+        async with linked(tmp_path, broker) as live:
+            live.listeners[0].on_message("verdict", {"verdict": "fail", "repeat": True})
+            before = await retained_verdict()
+            live.say("note", "Sent after the verdict.")
+            await soon(lambda: not live.listeners[0]._outbox)
+            broker.kill()
+            broker.start()
+            assert await retained_verdict() == before
+
+
 async def test_tls_and_passwords(tmp_path):
     if not (shutil.which("openssl") and shutil.which("mosquitto_passwd")):
         pytest.skip("openssl or mosquitto_passwd is not installed")

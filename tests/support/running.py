@@ -1,5 +1,6 @@
 """Running the product as a user does: the command line, on ports that no other test has."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +23,20 @@ def free_ports(facility="emulated-epos"):
         for key in ("listen", "controller", "address", "http")
         if getattr(device, key, None)
     ]
+
+
+def assert_passed_unless_disturbed(protocol):
+    """For a run against the wall clock, on a host that may stall at any time.
+
+    Every step and check must pass. The verdict may be "repeat", but only for what a stall does.
+    """
+    assert protocol["outcome"] == "completed", protocol["cause"]
+    assert {step["verdict"] for step in protocol["steps"]} <= {"pass"}, protocol["errors"]
+    grave = [error["text"] for error in protocol["errors"] if error["class"] != "MINOR"]
+    assert all(re.search("stall|came late|jolted", text) for text in grave), grave
+    assert (protocol["verdict"], protocol["repeat"]) == (
+        ("fail", True) if grave else ("pass", False)
+    )
 
 
 def as_options(overrides):

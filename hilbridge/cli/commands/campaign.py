@@ -5,6 +5,7 @@ import os
 import signal
 import statistics
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -78,7 +79,7 @@ def _say(text: str) -> None:
 
 
 def _print_results(results: dict[str, Any]) -> None:
-    from hilbridge.protocol.wording import counted, number, printable, setting
+    from hilbridge.protocol.wording import counted, number, printable, setting, shown
 
     runs = results["runs"]
     titles = [f"{name} [{unit}]" if unit else name for name, unit in results["units"].items()]
@@ -88,7 +89,7 @@ def _print_results(results: dict[str, Any]) -> None:
             [
                 str(run["run"]),
                 *(setting(value)[:30] for value in run["values"].values()),
-                run["verdict"],
+                shown(run),
                 *(number(value, 5) for value in run["measures"].values()),
             ]
             for run in runs
@@ -99,14 +100,14 @@ def _print_results(results: dict[str, Any]) -> None:
             [title, *_spread(runs, n)] for title, n in zip(titles, results["units"], strict=True)
         ]
         print_table(["Measure", "Runs", "Mean", "Sigma", "Lowest (run)", "Highest (run)"], rows)
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in results["verdicts"].items())
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(map(shown, runs)).items())
     print(f"\n{counted(len(runs), 'run')}: {counts}.")
-    firsts = {run["verdict"]: run for run in reversed(runs) if run["verdict"] != "pass"}
+    firsts = {shown(run): run for run in reversed(runs) if run["verdict"] != "pass"}
     for verdict, run in firsts.items():
         print(printable(f"Run {run['run']} ({verdict}): {run['cause']}"))
-    shown = next(iter(firsts.values()), runs[0])
-    print(f"\nTo repeat run {shown['run']} with a log and a protocol (--repeat RUN gives others):")
-    print(printable(f"  {shown['command']}\n"))
+    first = next(iter(firsts.values()), runs[0])
+    print(f"\nTo repeat run {first['run']} with a log and a protocol (--repeat RUN gives others):")
+    print(printable(f"  {first['command']}\n"))
 
 
 def _spread(runs: list[dict[str, Any]], name: str) -> list[str]:

@@ -21,7 +21,7 @@ def command(
     """After a crash or power cut, write a whole log and its protocol. The original is kept."""
     from hilbridge.log.reader import open_session
     from hilbridge.log.recovery import needs_recovery, recover
-    from hilbridge.protocol.wording import printable
+    from hilbridge.protocol.wording import printable, shown
     from hilbridge.protocol.writing import write_protocol
 
     log = open_session(session)
@@ -38,9 +38,9 @@ def command(
         ) from None
     protocol = write_protocol(out, junit=True)
     if as_json:
-        result = {key: protocol[key] for key in ("verdict", "cause", "duration")}
+        result = {key: protocol[key] for key in ("verdict", "repeat", "cause", "duration")}
         print(json.dumps({"recovered": True, "folder": str(out), "cycles": cycles, **result}))
         return
     print(f"Recovered {cycles} cycles, up to t = {protocol['duration']:.3f} s, into {out}")
-    print(printable(f"{protocol['verdict'].upper()}. {protocol['cause']}".strip()))
+    print(printable(f"{shown(protocol).upper()}. {protocol['cause']}".strip()))
     print(f"Protocol: {out / 'protocol.html'}")

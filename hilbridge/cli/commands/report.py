@@ -31,7 +31,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Rebuild a session's protocol from its log, as HTML, PDF, JSON and JUnit XML."""
-    from hilbridge.protocol.wording import printable
+    from hilbridge.protocol.wording import printable, shown
     from hilbridge.protocol.writing import write_protocol
 
     if verify or sha256 is not None:
@@ -43,7 +43,7 @@ def command(
     if as_json:
         print(json.dumps(protocol))
         return
-    print(printable(f"{protocol['verdict'].upper()}: {protocol['title']}"))
+    print(printable(f"{shown(protocol).upper()}: {protocol['title']}"))
     if protocol["cause"]:
         print(printable(protocol["cause"]))
     folder = out or (session if session.is_dir() else session.parent)

@@ -51,6 +51,7 @@ def command(
     from hilbridge.errors import InputError
     from hilbridge.service import keys
     from hilbridge.service.serving import serve
+    from hilbridge.service.state.plans import facility_changes
     from hilbridge.service.state.tended_bench import Setup
 
     if not 0.01 <= speed <= 1000 or (speed != 1.0 and not virtual):
@@ -69,8 +70,7 @@ def command(
     served = None if name == "none" and not theirs else load_facility(name, theirs)
     if make_keys:
         keys.generate(lab)
-    setup = Setup(
-        lab.resolve(), served, enable_motion, virtual, speed, shared, Path(name).resolve()
-    )
+    origin, changes = Path(name).resolve(), tuple(facility_changes(name, theirs))
+    setup = Setup(lab.resolve(), served, enable_motion, virtual, speed, shared, origin, changes)
     with Journal() as journal:
         serve(setup, settings, lambda found: print_addresses(setup, found, as_json), journal)

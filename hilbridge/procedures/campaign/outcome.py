@@ -14,6 +14,8 @@ class Outcome(TypedDict):
 
     verdict: str
     """As of `hilbridge run`; or `invalid` for a bad value, or `error` if its worker failed."""
+    repeat: bool
+    """Whether it failed because it was no valid test."""
     cause: str
     measures: dict[str, float]
     """By label. Those that could not be taken are left out."""
@@ -21,7 +23,7 @@ class Outcome(TypedDict):
 
 def without_figures(verdict: str, cause: str) -> Outcome:
     """Return the outcome of a run that gave no figure."""
-    return {"verdict": verdict, "cause": cause, "measures": {}}
+    return {"verdict": verdict, "repeat": False, "cause": cause, "measures": {}}
 
 
 class Journal:
@@ -37,6 +39,7 @@ class Journal:
                 entry = json.loads(line)
                 if entry["format"] == JOURNAL_FORMAT:
                     outcome = without_figures(entry["verdict"], entry["cause"])
+                    outcome["repeat"] = entry.get("repeat", False)
                     outcome["measures"] = dict(entry["measures"])
                     self.known[entry["task"]] = outcome
             except (ValueError, KeyError, TypeError):

@@ -80,6 +80,7 @@ def _results(study: Study, outcomes: dict[int, Outcome]) -> dict[str, Any]:
             "run": run.number,
             "values": finite(run.values),
             "verdict": outcomes[run.number]["verdict"],
+            "repeat": outcomes[run.number]["repeat"],
             "measures": {
                 label: outcomes[run.number]["measures"].get(label) for label in study.units
             },
@@ -108,8 +109,11 @@ def _csv(results: dict[str, Any]) -> str:
         return csv_text(value if isinstance(value, str) else json.dumps(value))
 
     measures = [f"{name} [{unit}]" if unit else name for name, unit in results["units"].items()]
-    rows = [["run", *results["runs"][0]["values"], "verdict", *measures, "cause", "command"]]
+    rows = [
+        ["run", *results["runs"][0]["values"], "verdict", *measures, "cause", "command", "repeat"]
+    ]
     for run in results["runs"]:
         figures = (*run["values"].values(), run["verdict"], *run["measures"].values())
-        rows.append([run["run"], *figures, " ".join(run["cause"].split()), run["command"]])
+        cause = " ".join(run["cause"].split())
+        rows.append([run["run"], *figures, cause, run["command"], run["repeat"]])
     return "".join(",".join(map(cell, row)) + "\n" for row in rows)

@@ -10,13 +10,13 @@ from queue import SimpleQueue
 from hilbridge import __version__
 from hilbridge.config.plan import Plan
 from hilbridge.errors import InputError, SafetyError
-from hilbridge.launch.admission import admit
+from hilbridge.launch.admission import Admission, admit
 from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
 from hilbridge.procedures.campaign.model import Measure
 from hilbridge.procedures.campaign.outcome import Outcome, without_figures
 from hilbridge.protocol.checks import Judge, Statistic
-from hilbridge.protocol.results import cause_of
+from hilbridge.protocol.verdict import rule
 from hilbridge.signals import Event, State
 
 
@@ -27,8 +27,8 @@ def carry_out(text: str) -> Outcome:
         problem = f"A worker has hilbridge {__version__}; install {task['version']} on all."
         return without_figures("error", problem)
     try:
-        job = admit(Job.of_plan(Plan.model_validate(task["plan"])), True, False).job
-        return _simulate(job, [Measure.model_validate(entry) for entry in task["measures"]])
+        admission = admit(Job.of_plan(Plan.model_validate(task["plan"])), True, False)
+        return _simulate(admission, [Measure.model_validate(entry) for entry in task["measures"]])
     except SafetyError as error:
         return without_figures("refused", str(error))
     except InputError as error:
@@ -37,9 +37,9 @@ def carry_out(text: str) -> Outcome:
         return without_figures("error", f"Internal error: {type(error).__name__}: {error}.")
 
 
-def _simulate(job: Job, measures: list[Measure]) -> Outcome:
+def _simulate(admission: Admission, measures: list[Measure]) -> Outcome:
     statistics = [Statistic(measure.stat) for measure in measures]
-    events: list[Event] = []
+    job, events = admission.job, list(admission.events)
     with VirtualBench(job.facility) as bench:
         signals = bench.load(job)
         column = {signal.name: index for index, signal in enumerate(signals)}
@@ -65,7 +65,8 @@ def _simulate(job: Job, measures: list[Measure]) -> Outcome:
         for measure, statistic in zip(measures, statistics, strict=True)
         if whole.get(measure.step, judge.outcome == "completed") and math.isfinite(statistic.value)
     }
-    return {"verdict": judge.verdict, "cause": cause_of(judge, events), "measures": figures}
+    verdict, repeat, cause = rule(judge, events, real_robots=False)
+    return {"verdict": verdict, "repeat": repeat, "cause": cause, "measures": figures}
 
 
 def _main() -> None:

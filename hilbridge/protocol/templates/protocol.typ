@@ -1,9 +1,9 @@
 // Sets a protocol sheet in type. All text comes from sheet.json as strings, and is never evaluated.
 #let sheet = json("sheet.json")
 #let (ink, muted, rule, hairline) = ("#1f2937", "#5b6472", "#9aa3af", "#dde1e7").map(rgb)
-#let tones = (pass: rgb("#17703f"), fail: rgb("#c62828"), aborted: rgb("#c62828"), warn: rgb("#8a5a00"))
+#let tones = (pass: rgb("#17703f"), fail: rgb("#c62828"), repeat: rgb("#c62828"), aborted: rgb("#c62828"), warn: rgb("#8a5a00"))
 
-#set document(title: "Test protocol: " + sheet.title)
+#set document(title: "Test protocol: " + sheet.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.5pt, fill: ink, lang: "en", hyphenate: false)
 #set par(leading: 0.5em, spacing: 0.8em)
 #set block(spacing: 0.9em)
@@ -59,7 +59,7 @@
   }).flatten()),
   remarks: b => block(width: 100%, inset: 6pt, stroke: 0.5pt + rule, {
     for remark in b.remarks { par(wrapped(remark)) }
-    v(if b.remarks.len() == 0 { 16mm } else { 6mm })
+    v(if b.remarks.len() == 0 { 10mm } else { 3mm })
   }),
   signatures: b => {
     block(above: 1.6em, breakable: false, grid(columns: (1fr,) * b.roles.len(), gutter: 12mm,

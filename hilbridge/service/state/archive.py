@@ -15,7 +15,8 @@ FILES = {
 }
 """What is handed out of a session, with its content type."""
 _MOST_LISTED = 200
-_SUMMARY = ("title", "verdict", "cause", "start", "duration")
+_RESULT = ("title", "verdict", "repeat", "cause", "differences", "largest_force")
+_SUMMARY = (*_RESULT, "start", "duration", "operator", "motion")
 
 
 class Archive:
@@ -45,7 +46,7 @@ class Archive:
         protocol = _read(path) if path else {}
         if "verdict" not in protocol:
             raise InputError(f"'{session}' is not a session with a protocol. See 'sessions'.")
-        found = {key: protocol.get(key) for key in ("title", "verdict", "cause", "steps", "timing")}
+        found = {key: protocol.get(key) for key in (*_RESULT, "steps", "timing")}
         return {"session": session, "protocol": True, **found}
 
     def file(self, session: str, name: str) -> Path | None:
@@ -76,4 +77,9 @@ def _read(path: Path) -> Plain:
         protocol = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return {}
-    return protocol if isinstance(protocol, dict) else {}
+    if not isinstance(protocol, dict):
+        return {}
+    if protocol.get("verdict") == "pass" and protocol.get("error_class") == "SEVERE":  # By 0.1.0.
+        cause = "It has a SEVERE error, though its protocol says pass. Repeat the test."
+        return protocol | {"verdict": "fail", "repeat": True, "cause": cause}
+    return {"repeat": False} | protocol

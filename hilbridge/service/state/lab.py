@@ -270,6 +270,7 @@ class Lab:
             "lab": str(setup.folder),
             "facility": setup.facility and setup.facility.model_dump(mode="json", by_alias=True),
             "origin": setup.origin,
+            "changes": setup.changes,
             "virtual": setup.virtual,
             "enable_motion": setup.enable_motion,
             "plan": request.plan,

@@ -128,8 +128,9 @@ class Live:
         self.result = {
             "session": result.folder and result.folder.name,
             "title": title,
-            "verdict": result.verdict,
-            "cause": result.cause,
+            **result.summary,
+            "differences": result.protocol.get("differences", []),
+            "largest_force": result.protocol.get("largest_force"),
             "protocol": bool(result.protocol),
             "steps": result.protocol.get("steps", []),
             "timing": result.protocol.get("timing"),

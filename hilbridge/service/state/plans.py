@@ -9,7 +9,7 @@ from pathlib import Path
 from hilbridge.config.base import SourcedText
 from hilbridge.config.documents import FILE_LIMIT_MB, Documents, Table
 from hilbridge.config.facility import Facility
-from hilbridge.config.places import parse_key
+from hilbridge.config.places import Change, parse_key
 from hilbridge.config.plan import Plan
 from hilbridge.config.shipped import shipped
 from hilbridge.config.validation import validate
@@ -95,6 +95,15 @@ def confined_plan(
     plan = validate(Plan, table, documents.places, documents.attachment)
     plan._places = documents.places
     return plan, remarks
+
+
+def facility_changes(name: str, overrides: Sequence[str]) -> list[Change]:
+    """Return what the overrides of `hilbridge serve` change in the facility that it has loaded."""
+    documents, table = Documents(), {"facility": name}
+    documents.resolve(table)
+    for assignment in overrides:
+        documents.override(table, f"facility.{assignment.removeprefix('facility.')}", Path())
+    return documents.places.changes
 
 
 def list_plans(lab: Path) -> list[Table]:

@@ -10,6 +10,7 @@ from time import monotonic
 from typing import TypeVar
 
 from hilbridge.config.facility import Facility
+from hilbridge.config.places import Change
 from hilbridge.errors import SafetyError
 from hilbridge.launch.bench import Bench, Output
 from hilbridge.launch.devices import all_emulated, without_pretend_sensors
@@ -45,6 +46,8 @@ class Setup:
     """The file in which emulators meet that are started elsewhere."""
     origin: Path | None = None
     """The facility's file."""
+    changes: tuple[Change, ...] = ()
+    """What `--set` has changed in it."""
 
     @property
     def sessions(self) -> Path:

@@ -12,9 +12,11 @@ from typing import Any
 import msgpack
 
 from hilbridge.config.facility import Facility
+from hilbridge.config.places import Change
 from hilbridge.errors import HilbridgeError, SafetyError
 from hilbridge.launch.admission import Admission, admit
 from hilbridge.loop.job import Job
+from hilbridge.protocol.differences import change_events
 from hilbridge.protocol.writing import write_protocol
 from hilbridge.readings import Readings, RobotReading, SensorReading, Status
 from hilbridge.service.dashboard.scene import describe_flight
@@ -47,7 +49,7 @@ def check(source: Plain | None, job: Plain | None, start: Any) -> Plain:
     except SafetyError as error:
         return {"ok": False, "text": str(error)}
     found = {e.kind: e.data for e in admission.events if e.kind in ("stability", "preflight")}
-    lines = [event.text for event in admission.events if event.kind != "stability"]
+    lines = [event.text for event in admission.events if event.kind not in ("stability", "change")]
     if admission.job.plan and admission.job.plan.controller and not admission.moves_steel:
         lines.append("Only the move to start was rehearsed: the rest depends on the controller.")
     return {"ok": True, "text": "\n".join(lines), **found}
@@ -70,7 +72,9 @@ def _admitted(source: Plain) -> Admission:
         lab, facility, source["plan"], source["text"], source["set"], origin
     )
     admission = admit(Job.of_plan(plan), source["virtual"], source["enable_motion"])
-    admission.events[:0] = [Event(0, 0.0, "warning", text, {}) for text in remarks]
+    warnings = [Event(0, 0.0, "warning", text, {}) for text in remarks]
+    served = map(Change._make, source["changes"] if plan.facility else ())
+    admission.events[:0] = [*change_events([*served, *plan.places.changes]), *warnings]
     return admission
 
 

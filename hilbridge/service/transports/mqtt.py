@@ -54,6 +54,8 @@ class Broker(Listener):
         self._password = read_text(lab / name).strip("\n") if name else None
         self._identifier = f"hilbridge-{secrets.token_hex(6)}"
         self._outbox: deque[tuple[str, Plain]] = deque(maxlen=_KEPT)
+        self._retained: Plain | None = None
+        """The last verdict that a broker took. One that restarts may have forgotten it."""
         self._commands: set[asyncio.Task[None]] = set()
         self._connected: bool | None = None
         self._leaving = asyncio.Event()
@@ -108,6 +110,8 @@ class Broker(Listener):
         if self._settings.commands:
             options = SubscribeOptions(qos=1, retainAsPublished=True)
             await client.subscribe(self._topic("command"), options=options)
+        if self._retained is not None:
+            await self._publish(client, "verdict", self._retained, retain=True)
         self._report(True, "is connected")
 
     async def _talk(self, client: aiomqtt.Client) -> None:
@@ -122,6 +126,8 @@ class Broker(Listener):
             for _ in range(len(self._outbox)):
                 kind, message = oldest = self._outbox[0]
                 await self._publish(client, kind, message, retain=kind == "verdict")
+                if kind == "verdict":
+                    self._retained = message
                 if self._outbox[0] is oldest:
                     self._outbox.popleft()
             if leaving:

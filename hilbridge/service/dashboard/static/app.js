@@ -2,7 +2,7 @@
 // without WebGL still has every button and figure.
 
 import { listPlans, showControls, showStanding, wireControls } from "./controls.js";
-import { $, TONES, clock, el, fill, setText } from "./dom.js";
+import { $, TONES, clock, el, fill, setText, verdictOf } from "./dom.js";
 import { showHealth } from "./health.js";
 import { command, follow } from "./link.js";
 import { addEvents, protocolUrl, showSessions, showSteps } from "./lists.js";
@@ -51,7 +51,7 @@ function standingBanner(status, condition) {
   const result = status.phase === "ended" && status.result?.session === status.session && status.result;
   const url = result?.protocol && condition !== "closed" ? protocolUrl(result.session) : null;
   if (status.state === "fault") return ["bad", "Fault", status.problem || status.cause, url];
-  return result ? [TONES[result.verdict], result.verdict, result.cause || "Every check has passed.", url] : null;
+  return result ? [TONES[result.verdict], verdictOf(result), result.cause || "Every check has passed.", url] : null;
 }
 
 function showHeader(status) {

@@ -52,7 +52,10 @@ export function clock(seconds) {
 
 export const timeOfDay = (date) => date.toLocaleTimeString("en-GB");
 
-export const TONES = { pass: "good", fail: "bad", aborted: "warn", refused: "warn", running: "active" };
+export const TONES = { pass: "good", fail: "bad", repeat: "bad", aborted: "warn", refused: "warn", running: "active" };
+
+/** The word for a result: its verdict, or "repeat" for a fail that was no valid test. */
+export const verdictOf = (result) => (result.repeat ? "repeat" : result.verdict);
 
 /** Browser storage may be switched off; the page then merely forgets. */
 export function remembered(storage, key, value) {
