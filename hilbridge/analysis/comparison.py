@@ -10,6 +10,7 @@ from hilbridge.errors import InputError
 from hilbridge.log.codec import Rows
 from hilbridge.log.reader import Session
 from hilbridge.protocol.decimation import gathered
+from hilbridge.protocol.results import ruling_of
 from hilbridge.protocol.survey import Survey
 
 HOST_SIGNALS = ("loop.cycle", "loop.disturbed", "loop.lateness", "loop.compute")
@@ -26,12 +27,13 @@ def compare(first: Session, second: Session, signals: Sequence[str] = ()) -> dic
         the second session is interpolated to the times of the first.
     """
     names = second.names(first.names(signals)) if signals else _shared(first, second)
-    judges = [Survey(session.all_cycles).judge for session in (first, second)]
+    surveys = [Survey(session.all_cycles) for session in (first, second)]
+    judges = [survey.judge for survey in surveys]
     rows, differences = _differences(first, second, names)
     if not rows:
         raise InputError("The two sessions have no plan time in common: one never began its plan.")
     return {
-        "verdicts": [judge.verdict for judge in judges],
+        "verdicts": [ruling_of(survey).verdict for survey in surveys],
         "plan": [{"key": k, "values": [a, b]} for k, a, b in _changes(first.plan, second.plan)],
         "checks": [
             {"step": step["number"], "signal": a["signal"], "stat": a["stat"], "unit": a["unit"]}

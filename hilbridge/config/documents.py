@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hilbridge.config.base import SourcedText
-from hilbridge.config.places import Key, Places, format_key, parse_key
+from hilbridge.config.places import Change, Key, Places, format_key, parse_key
 from hilbridge.config.shipped import CONFIGS, shipped
 from hilbridge.errors import InputError, suggest
 from hilbridge.formats.textfiles import read_text
@@ -91,6 +91,8 @@ class Documents:
         for depth, part in enumerate(key):
             _check_step(parent, key[: depth + 1], written)
             if depth == len(key) - 1:
+                filed = parent[part] if isinstance(part, int) else parent.get(part)
+                self.places.changes.append(Change(format_key(key), text.strip(), filed))
                 parent[part] = sourced(_value(text.strip()), folder)
             else:
                 parent = parent[part] if isinstance(part, int) else parent.setdefault(part, {})

@@ -6,6 +6,7 @@ from typing import Any
 
 from hilbridge.config.documents import Documents, Table, sourced
 from hilbridge.config.facility import Facility
+from hilbridge.config.places import Change
 from hilbridge.config.plan import Plan
 from hilbridge.config.validation import validate
 from hilbridge.errors import InputError
@@ -76,6 +77,8 @@ def _plan(
     folder: Path,
 ) -> Plan:
     if facility is not None:
+        if (filed := table.get("facility")) != str(facility):
+            documents.places.changes.append(Change("facility", str(facility), filed))
         table["facility"] = str(facility)
         documents.places.note(("facility",), "--facility")
     documents.resolve(table)

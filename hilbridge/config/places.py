@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from hilbridge.errors import InputError
 
@@ -30,10 +31,21 @@ def parse_key(text: str) -> Key | None:
     return tuple(int(part) - 1 if re.fullmatch(r"[0-9]{1,9}", part) else part for part in parts)
 
 
+class Change(NamedTuple):
+    """A key that was set from outside the files."""
+
+    key: str
+    value: str
+    """As it was written."""
+    filed: Any
+    """What it replaced; None if the files do not state it."""
+
+
 @dataclass
 class Places:
     """The origin of each key of a document that was merged from several files."""
 
+    changes: list[Change] = field(default_factory=list, compare=False)
     _origins: dict[Key, str] = field(default_factory=dict, compare=False)
 
     def note(self, key: Key, place: str) -> None:

@@ -94,9 +94,9 @@ def _what_if(log: "Session", overrides: list[str], out: Path | None, as_json: bo
 
 
 def _figures(protocol: dict[str, Any]) -> dict[str, str]:
-    from hilbridge.protocol.wording import check_title, check_value, number
+    from hilbridge.protocol.wording import check_title, check_value, number, shown
 
-    figures = {"Verdict": protocol["verdict"].upper()}
+    figures = {"Verdict": shown(protocol).upper()}
     for step in protocol.get("steps", ()):
         for check in step["checks"] if step["verdict"] in ("pass", "fail") else ():
             value = f"{check_value(check)} {check['unit']} {'' if check['passed'] else 'FAIL'}"

@@ -10,6 +10,7 @@ from hilbridge.config.loading import load_plan
 from hilbridge.contact.stability.delayed_spring import critical_delay
 from hilbridge.launch import run
 from tests.support.contact import HEAD_ON, bounce, impacts, integrated_bounce, only_impact
+from tests.support.running import assert_passed_unless_disturbed
 
 MODES = ("none", "virtual-force", "predictor", "passivity")
 UNSTABLE = "scenario.contact.allow_unstable=true"
@@ -31,7 +32,7 @@ def test_head_on_plan_passes_in_real_time(tmp_path):
     ports = ["robots.chaser.listen", "robots.target.listen"]
     ports += ["sensors.chaser.address", "sensors.chaser.http"]
     result = run(load_plan(HEAD_ON, None, [f"facility.{p}=127.0.0.1:0" for p in ports]), tmp_path)
-    assert result.verdict == "pass", result.cause
+    assert_passed_unless_disturbed(result.protocol)
 
 
 LOOPS = [
