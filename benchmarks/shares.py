@@ -15,13 +15,11 @@ from hilbridge.drivers.links import Links
 from hilbridge.drivers.rdt.driver import RdtDriver
 from hilbridge.drivers.rsi.driver import RsiDriver
 from hilbridge.dynamics.engine import Engine
-from hilbridge.guard.envelope import Envelope
 from hilbridge.loop.rig import Rig
 from hilbridge.mapping.mapping import Mapping
 
 PARTS = {
     "the guard": [(Rig, "gate")],
-    "  of which both robots' inverse kinematics": [(Envelope, "solve")],
     "dynamics, control and their signals": [(Flight, "advance"), (Flight, "values")],
     "  of which MuJoCo": [(Engine, "integrate"), (Engine, "refresh")],
     "answering two RSI telegrams": [(RsiDriver, "_serve")],

@@ -110,6 +110,18 @@ def quat_normalized(q: Quat) -> Quat:
 
 
 @jitable
+def quat_about_y(angle: float) -> Quat:
+    """Return the rotation about y."""
+    return (cos(0.5 * angle), 0.0, sin(0.5 * angle), 0.0)
+
+
+@jitable
+def quat_about_z(angle: float) -> Quat:
+    """Return the rotation about z."""
+    return (cos(0.5 * angle), 0.0, 0.0, sin(0.5 * angle))
+
+
+@jitable
 def rotate(q: Quat, v: Vec3) -> Vec3:
     """Turn a vector from body axes into the parent's axes."""
     w, x, y, z = q

@@ -19,13 +19,8 @@ from hilbridge.compiled.stage import JITABLE, Floats, Table
 
 _OPTIONS = {"boundscheck": True, "fastmath": False}
 """A wrong index raises, and NaN fails every comparison, as in Python."""
-_SIMPLE = {
-    float: types.float64,
-    int: types.int64,
-    bool: types.boolean,
-    Floats: types.float64[::1],
-    Table: types.float64[:, ::1],
-}
+_NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
+_SIMPLE = {**_NUMBERS, Floats: types.float64[::1], Table: types.float64[:, ::1]}
 
 
 class _RecordType(types.Record):  # type: ignore[misc]
@@ -57,6 +52,15 @@ def compile_stage(source: Callable[..., Any]) -> Any:
     return compiled
 
 
+def entry_point(compiled: Any, state: tuple[Any, ...]) -> Any:
+    """Return a stage without its check of types, if `state` and some numbers are what it takes."""
+    ((signature, overload_),) = compiled.overloads.items()
+    given, rest = tuple(map(numba.typeof, state)), signature[len(state) :]
+    if given != signature[: len(state)] or not set(rest) <= set(_NUMBERS.values()):
+        raise TypeError(f"{compiled.__name__} takes {signature}, and was bound to {given}")
+    return overload_.entry_point
+
+
 @cache
 def _announce() -> None:
     print("Compiling the cycle for this computer. Later runs start sooner.", file=sys.stderr)
@@ -86,13 +90,13 @@ def _type_of_record(record: Record, _: Any) -> Any:
     return _type_of(type(record))
 
 
-@overload(math.hypot)  # type: ignore[untyped-decorator]
+@overload(math.hypot)
 def _hypot(a, b, c, d=0.0):  # type: ignore[no-untyped-def]
     """Numba's own `hypot` takes two numbers only."""
     return lambda a, b, c, d=0.0: math.sqrt(a * a + b * b + c * c + d * d)
 
 
-@overload(math.remainder)  # type: ignore[untyped-decorator]
+@overload(math.remainder)
 def _remainder(x, y):  # type: ignore[no-untyped-def]
     """Numba has no `remainder`. Its `round` would turn NaN into a number."""
     return lambda x, y: x - y * ((x / y + 0.5) // 1.0)

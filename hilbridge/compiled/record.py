@@ -1,8 +1,8 @@
 """State with named fields, which Python and compiled code both read and write in place."""
 
 from array import array
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from struct import Struct
 from typing import Any, ClassVar, Self, get_args, get_origin, get_type_hints
 
@@ -60,7 +60,7 @@ class Record(array):  # type: ignore[type-arg]
 
     A field is a `float`, an `int`, a `bool`, or a tuple or NamedTuple of numbers, nested at will.
     It reads as that type on both sides. From Python an access costs a microsecond or more, so the
-    cycle hands a stage its inputs as arguments and takes its results as return values.
+    cycle hands a stage its inputs as arguments or through `filler`, and takes an array back.
     """
 
     layout: ClassVar[dict[str, Field]]
@@ -79,7 +79,15 @@ class Record(array):  # type: ignore[type-arg]
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
         """Return a record of zeros. Any arguments are those of a subclass's `__init__`."""
-        return super().__new__(cls, "d", bytes(cls.size))  # type: ignore[arg-type]
+        return super().__new__(cls, "d", bytes(cls.size))  # type: ignore[return-value]
+
+    def filler(self) -> Callable[..., None]:
+        """Return a quick function that sets all fields from their numbers, given one by one.
+
+        Unlike a stage's arguments, these may be numbers of any type.
+        """
+        codes = "".join(field.format.format[1:] for field in self.layout.values())
+        return partial(Struct("=" + codes).pack_into, self, 0)
 
     @property
     def data(self) -> Self:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from threading import Lock
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast
 
@@ -58,6 +59,18 @@ class Stage(Generic[Function]):
 
                 self._compiled = cast(Function, compile_stage(self._source))
         return self._compiled
+
+    def bound(self, *state: Any) -> Callable[..., Any]:
+        """Return `load()` with its first arguments fixed. The others have to be single numbers.
+
+        The types of `state` are checked once, here, which saves microseconds in every call.
+        """
+        loaded = self.load()
+        if loaded is self._source:
+            return partial(loaded, *state)
+        from hilbridge.compiled.backend import entry_point
+
+        return partial(entry_point(loaded, state), *state)
 
 
 def load_stages() -> None:

@@ -1,13 +1,16 @@
 """The gap between the two mock-ups, each a few boxes."""
 
-from itertools import product
 from math import inf
-from operator import mul
+from typing import NamedTuple
 
+import numpy as np
+
+from hilbridge.compiled import Table, jitable
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import (
     IDENTITY,
+    ZERO,
     Matrix,
     Pose,
     Vec3,
@@ -16,8 +19,10 @@ from hilbridge.geometry import (
     dot,
     matrix_from_quat,
     norm,
+    quat_inverse,
     relative,
     rotate,
+    rotate_back,
     scale,
     transform_back,
     unit,
@@ -35,42 +40,80 @@ _NEAR = 0.25
 _AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
+class Shapes(NamedTuple):
+    """The boxes of both mock-ups as stages take them: position, quaternion and half edges."""
+
+    chaser: Table
+    target: Table
+    radii: tuple[float, float]
+    allowance: float
+    near: float
+
+
+@jitable
 def separation(
     a_in_lab: Pose, half_a: Vec3, b_in_lab: Pose, half_b: Vec3, near: float = inf
 ) -> tuple[float, Vec3]:
     """Return a lower bound on the distance of two boxes, and its direction from a to b.
 
     It is the widest gap along a separating axis: exact where a face is nearest, and negative if
-    the boxes overlap. The costly axes across two edges are tried only for a gap below `near`, and
-    for boxes that are skew.
+    the boxes overlap. The axes across two edges are tried only for a gap below `near`.
     """
-    (x, y, z), turn = relative(a_in_lab, b_in_lab)
-    (r11, r12, r13), (r21, r22, r23), (r31, r32, r33) = matrix_from_quat(turn)
-    s11, s12, s13, s21, s22, s23 = abs(r11), abs(r12), abs(r13), abs(r21), abs(r22), abs(r23)
-    s31, s32, s33 = abs(r31), abs(r32), abs(r33)
-    (a1, a2, a3), (b1, b2, b3) = half_a, half_b
-    gaps = [
-        abs(x) - a1 - b1 * s11 - b2 * s12 - b3 * s13,
-        abs(y) - a2 - b1 * s21 - b2 * s22 - b3 * s23,
-        abs(z) - a3 - b1 * s31 - b2 * s32 - b3 * s33,
-        abs(x * r11 + y * r21 + z * r31) - b1 - a1 * s11 - a2 * s21 - a3 * s31,
-        abs(x * r12 + y * r22 + z * r32) - b2 - a1 * s12 - a2 * s22 - a3 * s32,
-        abs(x * r13 + y * r23 + z * r33) - b3 - a1 * s13 - a2 * s23 - a3 * s33,
-    ]
-    axes = [*_AXES, (r11, r21, r31), (r12, r22, r32), (r13, r23, r33)]
-    gap = max(gaps)
-    if gap < near and max(s11, s12, s13) * max(s21, s22, s23) < 0.9999:
-        for edge_a, edge_b in product(_AXES, axes[3:]):
-            across = cross(edge_a, edge_b)
-            if norm(across) > 1e-6:
-                axes.append(axis := unit(across))
-                in_b = [dot(axis, column) for column in axes[3:6]]
-                reach = sum(map(mul, map(abs, (*axis, *in_b)), half_a + half_b))
-                gaps.append(abs(dot(axis, (x, y, z))) - reach)
-        gap = max(gaps)
-    nx, ny, nz = axes[gaps.index(gap)]
-    towards_b = (nx, ny, nz) if nx * x + ny * y + nz * z >= 0.0 else (-nx, -ny, -nz)
-    return (gap, rotate(a_in_lab[1], towards_b))
+    b_in_a = relative(a_in_lab, b_in_lab)
+    edges_b = matrix_from_quat(quat_inverse(b_in_a[1]))
+    widest, best = -inf, _AXES[0]
+    for index in range(15):
+        if index == 6 and not widest < near:
+            break
+        axis = _AXES[index % 3] if index < 3 else edges_b[index % 3]
+        if index >= 6:
+            axis = cross(_AXES[index // 3 - 2], axis)
+            if not norm(axis) > 1e-6:
+                continue
+            axis = unit(axis)
+        reach = _extent(half_a, axis) + _extent(half_b, rotate_back(b_in_a[1], axis))
+        gap = abs(dot(axis, b_in_a[0])) - reach
+        if not gap <= widest:
+            widest, best = gap, axis
+    towards_b = scale(best, 1.0 if dot(best, b_in_a[0]) >= 0.0 else -1.0)
+    return (widest, rotate(a_in_lab[1], towards_b))
+
+
+@jitable
+def _extent(half: Vec3, axis_in_box: Vec3) -> float:
+    """Return how far a box reaches from its centre along an axis."""
+    return dot(half, (abs(axis_in_box[0]), abs(axis_in_box[1]), abs(axis_in_box[2])))
+
+
+@jitable
+def _box(boxes: Table, index: int, mockup_in_lab: Pose) -> Box:
+    x, y, z, qw, qx, qy, qz, length, width, height = boxes[index]
+    return (compose(mockup_in_lab, ((x, y, z), (qw, qx, qy, qz))), (length, width, height))
+
+
+@jitable
+def gaps(
+    shapes: Shapes, chaser_in_lab: Pose, target_in_lab: Pose, way: Vec3, swing: float
+) -> tuple[float, float]:
+    """Return the smallest gap between the mock-ups, and what a further motion leaves of it, m.
+
+    Args:
+        shapes: Their boxes.
+        chaser_in_lab: The chaser's mock-up.
+        target_in_lab: The target's.
+        way: How far the chaser goes on, relative to the target, in lab axes.
+        swing: How much nearer any corner may come besides, m.
+    """
+    smallest = left = inf
+    for first in range(len(shapes.chaser)):
+        a_in_lab, half_a = _box(shapes.chaser, first, chaser_in_lab)
+        for second in range(len(shapes.target)):
+            b_in_lab, half_b = _box(shapes.target, second, target_in_lab)
+            gap, towards_target = separation(a_in_lab, half_a, b_in_lab, half_b, shapes.near)
+            gap += shapes.allowance
+            smallest = min(gap, smallest)
+            left = min(gap - max(swing + dot(way, towards_target), 0.0), left)
+    return (smallest, left)
 
 
 class Clearance:
@@ -80,6 +123,7 @@ class Clearance:
     counted wider by what is missing.
 
     Attributes:
+        shapes: The boxes, for stages.
         radii: How far each mock-up's boxes reach from its origin, m.
         probe: How far the probe reaches from the chaser's origin, m.
     """
@@ -90,36 +134,28 @@ class Clearance:
         sizes = [scenario.chaser.size, scenario.target.size] if scenario else [None, None]
         if contact and contact.arm:
             sizes[0] = None
-        self._boxes: list[list[Box]] = [
+        boxes: list[list[Box]] = [
             [(shape.pose, scale(shape.size, 0.5)) for shape in robot.shapes]
             or [(IDENTITY, scale(size or _UNKNOWN_SIZE, 0.5 * factor))]
             for robot, size in zip(facility.robots.pair, sizes, strict=True)
         ]
-        self.radii = [max(norm(at[0]) + norm(half) for at, half in each) for each in self._boxes]
+        radii = [max(norm(at[0]) + norm(half) for at, half in each) for each in boxes]
+        self.radii = (radii[0], radii[1])
         self.probe = norm(contact.probe) * factor if contact else 0.0
-        self._allowance = 0.0
+        allowance = 0.0
         if contact and not all(robot.shapes for robot in facility.robots.pair):
             seat = contact.cone.apex if contact.cone else contact.plane and contact.plane.point
-            in_contact = _outside(self._boxes[0], scale(contact.probe, factor))
-            in_contact += _outside(self._boxes[1], scale(seat or IDENTITY[0], factor))
+            in_contact = _outside(boxes[0], scale(contact.probe, factor))
+            in_contact += _outside(boxes[1], scale(seat or IDENTITY[0], factor))
             wanted = facility.limits.clearance + _ROOM_IN_CONTACT * factor
-            self._allowance = max(wanted - in_contact, 0.0)
-        self._near = facility.limits.clearance + _NEAR * factor - self._allowance
-
-    def gaps(self, chaser_in_lab: Pose, target_in_lab: Pose) -> list[tuple[float, Vec3]]:
-        """Return, for each pair of boxes, the gap, m, and its direction towards the target."""
-        found = []
-        for a, half_a in self._boxes[0]:
-            a_in_lab = chaser_in_lab if a is IDENTITY else compose(chaser_in_lab, a)
-            for b, half_b in self._boxes[1]:
-                b_in_lab = target_in_lab if b is IDENTITY else compose(target_in_lab, b)
-                gap, direction = separation(a_in_lab, half_a, b_in_lab, half_b, self._near)
-                found.append((gap + self._allowance, direction))
-        return found
+            allowance = max(wanted - in_contact, 0.0)
+        near = facility.limits.clearance + _NEAR * factor - allowance
+        chaser, target = (np.array([[*p, *q, *half] for (p, q), half in each]) for each in boxes)
+        self.shapes = Shapes(chaser, target, self.radii, allowance, near)
 
     def gap(self, chaser_in_lab: Pose, target_in_lab: Pose) -> float:
         """Return the smallest gap, m."""
-        return min(self.gaps(chaser_in_lab, target_in_lab))[0]
+        return float(gaps(self.shapes, chaser_in_lab, target_in_lab, ZERO, 0.0)[0])
 
 
 def _outside(boxes: list[Box], point: Vec3) -> float:

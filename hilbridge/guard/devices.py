@@ -4,7 +4,7 @@ from math import degrees, dist, hypot, isfinite, remainder
 
 from hilbridge.config.facility import Facility
 from hilbridge.geometry import Wrench, norm, quat_normalized, rotation_between
-from hilbridge.guard.envelope import Envelope
+from hilbridge.guard.envelope import Envelope, holds
 from hilbridge.guard.violation import Violation
 from hilbridge.readings import (
     CRAFTS,
@@ -101,7 +101,7 @@ class Devices:
                 raise Violation("twin", problem, cure, craft)
         angles = envelope.solve(setpoint, near)
         cure = f"Jog it towards facility.robots.{craft}.home_deg on the pendant"
-        if not envelope.holds(setpoint, angles):
+        if not holds(envelope, setpoint, angles):
             problem = f"The {craft}'s robot stands outside the limits of its joints or its rail"
             raise Violation("joint-limit", problem, cure, craft)
         for name, bend in zip(SINGULARITIES, angles[6:], strict=True):

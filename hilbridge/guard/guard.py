@@ -5,15 +5,16 @@ limit. Otherwise the guard latches the cause and makes that stop, from the last 
 """
 
 from collections.abc import Iterator
-from math import degrees, inf
-from operator import truediv
+
+import numpy as np
 
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import NO_WRENCH, Wrench, dot, norm, sub
+from hilbridge.guard import refusal, stage
 from hilbridge.guard.clearance import Clearance
 from hilbridge.guard.devices import Devices
-from hilbridge.guard.envelope import Envelope, Motion
+from hilbridge.guard.envelope import Envelope
 from hilbridge.guard.motion import glide, stop
 from hilbridge.guard.tracking import Tracking
 from hilbridge.guard.violation import Violation
@@ -46,6 +47,9 @@ class Guard:
         under_way: Whether any setpoint has passed yet.
     """
 
+    command: Setpoints
+    """The last command."""
+
     def __init__(
         self, facility: Facility, scenario: Scenario | None, period: float, emit: Emit
     ) -> None:
@@ -57,9 +61,6 @@ class Guard:
         self._tracking = [Tracking(c, robot, facility, period, s) for c, robot, s in robots]
         self.bounds = [envelope.bounds for envelope in self.envelopes]
         self.ramp = max(envelope.ramp for envelope in self.envelopes)
-        self._accelerations = self.bounds[0].acceleration + self.bounds[1].acceleration
-        self._least_gap = self._wanted_gap = facility.limits.clearance
-        self._gap = self._gap_between(self.command)
         self._readings: Readings | None = None
         self._load = NO_WRENCH
         self._stop: Iterator[Setpoints] | None = None
@@ -72,21 +73,22 @@ class Guard:
             Signal("guard.clearance", "m", "Gap between the commanded mock-ups' shapes"),
             Signal("guard.tripped", "", "1 while a fault is latched"),
         ]
-
-    @property
-    def command(self) -> Setpoints:
-        """The last command."""
-        return (self.envelopes[0].motion.setpoint, self.envelopes[1].motion.setpoint)
+        self._question, self._answer = stage.Question(), stage.Answer()
+        self._ask = self._question.filler()
+        self._answer.wanted_gap = self._answer.least_gap = facility.limits.clearance
+        self._values = np.zeros(len(self.signals) - 1)
+        watched = [
+            stage.Watched(envelope, tracking, tracking.path, tracking.seen)
+            for envelope, tracking in zip(self.envelopes, self._tracking, strict=True)
+        ]
+        parts = (self._question, watched[0], watched[1], self.clearance.shapes)
+        self._judge = stage.judge.bound(*parts, self._answer, self._values)
+        self._follow = stage.follow.bound(*parts, self._values)
+        self._stand()
 
     def values(self) -> list[float]:
         """Return the values of `signals`, for the last command."""
-        row: list[float] = []
-        for envelope, tracking in zip(self.envelopes, self._tracking, strict=True):
-            joint, singularity = envelope.margins()
-            row += envelope.angles[:6]
-            row += (degrees(joint), degrees(singularity), envelope.speed_share, tracking.share)
-        row += (self._gap, float(self.fault is not None))
-        return row
+        return [*self._values.tolist(), float(self.fault is not None)]
 
     def arm(self, readings: Readings) -> Setpoints:
         """Take over at the measured poses, at rest, and clear the latch.
@@ -97,11 +99,10 @@ class Guard:
         self._devices.check(readings)
         pairs = list(zip(self.envelopes, readings.robots, strict=True))
         stands = [self._devices.stand(envelope, reading) for envelope, reading in pairs]
-        for envelope, tracking, stand in zip(self.envelopes, self._tracking, stands, strict=True):
+        for envelope, stand in zip(self.envelopes, stands, strict=True):
             envelope.rest_at(*stand)
-            tracking.start(stand[0])
-        self._gap = self._gap_between(self.command)
-        self._least_gap = min(self._wanted_gap, self._gap - _GAP_SLACK)
+        self._stand()
+        self._answer.least_gap = min(self._answer.wanted_gap, self._values[-1] - _GAP_SLACK)
         self._readings, self._stop, self.at_rest = readings, None, True
         self.fault = self.violation = None
         return self.command
@@ -129,71 +130,78 @@ class Guard:
         if self._readings is None:
             raise Violation("unarmed", "The guard has not taken over the robots", "")
         self._readings, self._load = readings, load
-        shares = list(map(Tracking.update, self._tracking, readings.robots))
-        if self.fault is None:
-            try:
+        unfit = self._unfit(readings, load)
+        self._tell(proposed or self.command, readings)
+        if self._judge(proposed is not None and unfit is None and self.fault is None):
+            assert proposed is not None
+            self.command = proposed
+            self._stop, self.at_rest, self.under_way = None, False, True
+            return proposed
+        if self.fault is None and (violation := unfit or self._refused()):
+            self.trip(violation)
+        return self._brake(readings)
+
+    def _unfit(self, readings: Readings, load: Wrench) -> Violation | None:
+        """Return what speaks against the devices."""
+        try:
+            if self.fault is None:
                 self._devices.check(readings)
                 self._devices.check_load(load)
-                for tracking, share in zip(self._tracking, shares, strict=True):
-                    if not share <= 1.0:
-                        raise tracking.violation()
-                if proposed is not None:
-                    return self._sent(self._pass(proposed))
-            except Violation as violation:
-                self.trip(violation.with_traceback(None))
-        return self._sent(self._brake())
+        except Violation as violation:
+            return violation.with_traceback(None)
+        return None
 
-    def _pass(self, proposed: Setpoints) -> Setpoints:
-        """Make `proposed` the command, or raise and change nothing."""
-        chaser, target = self.envelopes
-        first, second = chaser.measure(proposed[0]), target.measure(proposed[1])
-        chaser.check_rates(first.accelerations, "acceleration")
-        target.check_rates(second.accelerations, "acceleration")
-        effort = max(map(truediv, first.accelerations + second.accelerations, self._accelerations))
-        braking = max(map(truediv, first.speeds + second.speeds, self._accelerations))
-        fade = effort * self.ramp
-        horizon = self.period + 1.25 * fade + 0.5 * (braking + self.ramp)
-        postures = chaser.check(first, fade, horizon), target.check(second, fade, horizon)
-        self._gap = self._check_gap(first, second, fade, horizon)
-        chaser.motion, target.motion = first, second
-        (chaser.angles, chaser.speed_share), (target.angles, target.speed_share) = postures
-        self._stop, self.at_rest, self.under_way = None, False, True
-        return proposed
+    def _tell(self, setpoints: Setpoints, readings: Readings) -> None:
+        """Fill in the stage's question."""
+        ((p0, q0), rail0), ((p1, q1), rail1) = setpoints
+        chaser, target = readings.robots
+        (p2, q2), (p3, q3) = chaser.mockup_in_lab, target.mockup_in_lab
+        self._ask(
+            *(*p0, *q0, rail0, *p1, *q1, rail1),
+            *(*p2, *q2, chaser.rail, *p3, *q3, target.rail),
+            *(chaser.age + chaser.lag, target.age + target.lag),
+        )
 
-    def _check_gap(self, chaser: Motion, target: Motion, fade: float, horizon: float) -> float:
-        """Return the gap between the mock-ups, if what a stop would leave of it is enough."""
-        (a, _), va, _, (_, wa, _), (aa, ba, _) = chaser
-        (b, _), vb, _, (_, wb, _), (ab, bb, _) = target
-        ra, rb = self.clearance.radii
-        # How fast a corner can close in by turning, and by the speed that a stop still gains.
-        swing = ra * wa + rb * wb + 0.5 * fade * (aa + ab + ra * ba + rb * bb)
-        vx, vy, vz = va[0] - vb[0], va[1] - vb[1], va[2] - vb[2]
-        smallest = left = inf
-        for gap, (x, y, z) in self.clearance.gaps(a, b):
-            smallest = min(gap, smallest)
-            left = min(gap - horizon * max(swing + vx * x + vy * y + vz * z, 0.0), left)
-        if not left >= self._least_gap:
-            problem = (
-                f"The mock-ups would collide: their clearance would shrink to {left:.3f} m, and "
-                f"the limit is {self._wanted_gap:g} m"
-            )
-            cure = "End the approach earlier, or correct the spacecraft's size or the shapes"
-            raise Violation("clearance", problem, cure)
-        if left >= self._wanted_gap:
-            self._least_gap = self._wanted_gap
-        return smallest
+    def _refused(self) -> Violation | None:
+        """Return what the stage has refused in this cycle, in words."""
+        refused, robot = self._answer.refused, self._answer.robot
+        if refused.code == refusal.NONE:
+            return None
+        if refused.code == refusal.TRACKING:
+            return self._tracking[robot].violation()
+        if refused.code != refusal.CLEARANCE:
+            return self.envelopes[robot].violation(refused, self._question.proposed[robot])
+        problem = (
+            f"The mock-ups would collide: their clearance would shrink to {refused.value:.3f} m, "
+            f"and the limit is {self._answer.wanted_gap:g} m"
+        )
+        cure = "End the approach earlier, or correct the spacecraft's size or the shapes"
+        return Violation("clearance", problem, cure)
 
-    def _brake(self) -> Setpoints:
+    def _stand(self) -> None:
+        """Begin the paths where the envelopes rest."""
+        chaser, target = (envelope.motion.setpoint for envelope in self.envelopes)
+        self.command = self._question.proposed = (chaser, target)
+        for tracking in self._tracking:
+            tracking.forget()
+        self._follow()
+
+    def _brake(self, readings: Readings) -> Setpoints:
         """Take one step of the stop. A step past a joint's or rail's true limit is not taken."""
         if self._stop is None:
             self._stop = iter(()) if self.at_rest else self._stopping()
         step = next(self._stop, None)
         self.at_rest = step is None
-        for envelope, setpoint in zip(self.envelopes, step or self.command, strict=True):
-            if not envelope.follow(setpoint):
+        wanted = step or self.command
+        self._tell(wanted, readings)
+        command = list(self.command)
+        for index, taken in enumerate(self._follow()):
+            if taken:
+                command[index] = wanted[index]
+            else:
                 self._stop = iter(())
-                self.trip(f"The {envelope.craft}'s robot was halted at the end of its range.")
-        self._gap = self._gap_between(self.command)
+                self.trip(f"The {CRAFTS[index]}'s robot was halted at the end of its range.")
+        self.command = (command[0], command[1])
         return self.command
 
     def _stopping(self) -> Iterator[Setpoints]:
@@ -221,11 +229,3 @@ class Guard:
         if goal != list(end):
             unhurried = 2.0 * cycles * self.period
             yield from glide(end, (goal[0], goal[1]), self.bounds, self.period, unhurried)
-
-    def _sent(self, command: Setpoints) -> Setpoints:
-        self._tracking[0].record(command[0])
-        self._tracking[1].record(command[1])
-        return command
-
-    def _gap_between(self, setpoints: Setpoints) -> float:
-        return self.clearance.gap(setpoints[0].mockup_in_lab, setpoints[1].mockup_in_lab)

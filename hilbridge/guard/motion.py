@@ -1,17 +1,27 @@
 """Velocities of setpoints, and the two motions that the guard makes itself: a stop and a glide."""
 
 from collections.abc import Iterator
-from math import cbrt, ceil, hypot, radians, sqrt
+from math import cbrt, ceil, radians, sqrt
 from typing import NamedTuple
 
+from hilbridge.compiled import jitable
 from hilbridge.config.facility import Robot
 from hilbridge.config.limits import Limits
-from hilbridge.geometry import Vec3, quat_normalized, rotation_between, turned
+from hilbridge.geometry import (
+    Vec3,
+    add_scaled,
+    norm,
+    quat_normalized,
+    rotation_between,
+    scale,
+    sub,
+    turned,
+)
 from hilbridge.readings import Setpoint, Setpoints
 
-Rates = tuple[float, ...]
+Rates = tuple[float, float, float, float, float, float, float]
 """Seven numbers in lab axes: three linear, three angular, and the rail."""
-STILL: Rates = (0.0,) * 7
+STILL: Rates = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Bounds(NamedTuple):
@@ -32,13 +42,43 @@ def bounds_of(robot: Robot, limits: Limits) -> Bounds:
     )
 
 
+@jitable
+def joined(linear: Vec3, angular: Vec3, rail: float) -> Rates:
+    """Return the rates that have these parts."""
+    return (linear[0], linear[1], linear[2], angular[0], angular[1], angular[2], rail)
+
+
+@jitable
+def sizes(rates: Rates) -> Vec3:
+    """Return the sizes of translation, rotation and rail."""
+    return (norm(rates[:3]), norm(rates[3:6]), abs(rates[6]))
+
+
+@jitable
 def velocity(start: Setpoint, end: Setpoint, duration: float) -> Rates:
     """Return the constant velocity that leads from `start` to `end`."""
-    ((x0, y0, z0), turn0), rail0 = start
-    ((x1, y1, z1), turn1), rail1 = end
-    a, b, c = rotation_between(turn0, turn1)
-    k = 1.0 / duration
-    return ((x1 - x0) * k, (y1 - y0) * k, (z1 - z0) * k, a * k, b * k, c * k, (rail1 - rail0) * k)
+    way = sub(end.mockup_in_lab[0], start.mockup_in_lab[0])
+    turn = rotation_between(start.mockup_in_lab[1], end.mockup_in_lab[1])
+    rate = 1.0 / duration
+    return joined(scale(way, rate), scale(turn, rate), (end.rail - start.rail) * rate)
+
+
+@jitable
+def change(before: Rates, after: Rates, duration: float) -> Rates:
+    """Return the constant acceleration that leads from one velocity to another."""
+    linear, angular = sub(after[:3], before[:3]), sub(after[3:6], before[3:6])
+    rate = 1.0 / duration
+    return joined(scale(linear, rate), scale(angular, rate), (after[6] - before[6]) * rate)
+
+
+@jitable
+def sped_up(rates: Rates, acceleration: Rates, duration: float) -> Rates:
+    """Return the velocity after `duration` seconds at a constant acceleration."""
+    return joined(
+        add_scaled(rates[:3], acceleration[:3], duration),
+        add_scaled(rates[3:6], acceleration[3:6], duration),
+        rates[6] + acceleration[6] * duration,
+    )
 
 
 def moved(start: Setpoint, rates: Rates, duration: float) -> Setpoint:
@@ -49,10 +89,11 @@ def moved(start: Setpoint, rates: Rates, duration: float) -> Setpoint:
     return Setpoint(((x + dx, y + dy, z + dz), turn), rail + travel)
 
 
+@jitable
 def share(rates: Rates, limit: Vec3) -> float:
     """Return the largest ratio of translation, rotation or rail to its limit."""
-    x, y, z, a, b, c, rail = rates
-    return max(hypot(x, y, z) / limit[0], hypot(a, b, c) / limit[1], abs(rail) / limit[2])
+    linear, angular, rail = sizes(rates)
+    return max(linear / limit[0], angular / limit[1], rail / limit[2])
 
 
 def stop(
@@ -71,10 +112,7 @@ def stop(
     fade = ceil(max(share(a, b.jerk) for a, b in zip(accelerations, bounds, strict=True)) / period)
     for left in reversed(range(fade)):
         gain = period * left / fade
-        velocities = [
-            tuple(v + a * gain for v, a in zip(rates, changes, strict=True))
-            for rates, changes in zip(velocities, accelerations, strict=True)
-        ]
+        velocities = [sped_up(v, a, gain) for v, a in zip(velocities, accelerations, strict=True)]
         chaser, target = moved(chaser, velocities[0], period), moved(target, velocities[1], period)
         yield (chaser, target)
     by_acceleration = max(share(v, b.acceleration) for v, b in zip(velocities, bounds, strict=True))

@@ -3,6 +3,7 @@
 from struct import Struct
 from typing import Any, Protocol
 
+from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.config.plan import default_period_ms
 from hilbridge.drivers.links import Links
@@ -58,6 +59,7 @@ class Station:
         self.in_session = False
         self.readings: Readings | None = None
         if facility is not None:
+            load_stages()
             self._links = Links(facility, reactor, self._pacer.loop_time, self._emit)
 
     def tick(self) -> None:

@@ -8,7 +8,6 @@ from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import Pose, Quat, Vec3
 from hilbridge.readings import Setpoint, Setpoints
-from hilbridge.twin.arms import Solution
 from hilbridge.twin.kinematics import Kinematics
 
 _SPIN_KEPT = radians(40.0)
@@ -198,7 +197,7 @@ class Mapping:
     def _rooms(self, turns: list[Vec3], steps: int) -> list[float]:
         """Return the room of the joints, rad, at each step of a steady tumble, until it ends."""
         rooms: list[float] = []
-        joints: list[Solution] = [arm.home for arm in self._robots]
+        joints: list[tuple[float, ...]] = [arm.home for arm in self._robots]
         for step in range(steps + 1):
             chaser, target = (
                 (position, g.quat_mul(attitude, g.quat_from_rotvec(g.scale(turn, step))))

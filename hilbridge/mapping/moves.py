@@ -12,7 +12,7 @@ from typing import NamedTuple
 from hilbridge.geometry import ZERO, Vec3, Wrench, add_scaled, dot, norm, scale, sub, unit
 from hilbridge.guard.envelope import Envelope
 from hilbridge.guard.guard import Guard
-from hilbridge.guard.motion import Rates, glide, moved, share, velocity
+from hilbridge.guard.motion import Rates, change, glide, moved, share, sizes, velocity
 from hilbridge.guard.violation import Violation
 from hilbridge.mapping.mapping import lab_axis
 from hilbridge.readings import Setpoint, Setpoints
@@ -110,7 +110,7 @@ def _ramp_way(u: float) -> float:
 def _run_up_cycles(guard: Guard, rates: list[Rates]) -> int:
     duration = 0.0
     for envelope, rate in zip(guard.envelopes, rates, strict=True):
-        envelope.check_rates((hypot(*rate[:3]), hypot(*rate[3:6]), abs(rate[6])), "speed")
+        envelope.check_speeds(sizes(rate))
         by_acceleration = 4.0 * 1.875 * share(rate, envelope.bounds.acceleration)
         duration = max(
             duration, by_acceleration, sqrt(4.0 * 5.78 * share(rate, envelope.bounds.jerk))
@@ -143,7 +143,7 @@ def _station(guard: Guard, setpoints: Setpoints) -> _Station:
 
 def _posture(envelope: Envelope, setpoint: Setpoint, near: Sequence[float]) -> Solution:
     angles = envelope.solve(setpoint, near, keep_wrist=True)
-    envelope.check_place([*angles, setpoint.rail, *setpoint.mockup_in_lab[0]])
+    envelope.check_place(setpoint, angles)
     return angles
 
 
@@ -171,10 +171,11 @@ def _survey(guard: Guard, start: _Station, end: _Station) -> Generator[Setpoints
         gaps.append(guard.clearance.gap(point[0].mockup_in_lab, point[1].mockup_in_lab))
         rates = [velocity(a, b, 1.0 / _SAMPLES) for a, b in zip(before, point, strict=True)]
         for rate, last, bounds in zip(rates, earlier or rates, guard.bounds, strict=True):
-            change = tuple((a - b) * _SAMPLES for a, b in zip(rate, last, strict=True))
             speed = max(speed, share(rate, bounds.speed))
             acceleration = max(acceleration, share(rate, bounds.acceleration))
-            curvature = max(curvature, share(change, bounds.acceleration))
+            curvature = max(
+                curvature, share(change(last, rate, 1.0 / _SAMPLES), bounds.acceleration)
+            )
             length = max(length, share(rate, (1.0, 4.0, 1.0)))
         corners = zip(guard.clearance.radii, rates, strict=True)
         sweep = sum(radius * hypot(*rate[3:6]) for radius, rate in corners)

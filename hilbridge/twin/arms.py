@@ -1,158 +1,186 @@
 """Closed-form kinematics of the two kinds of six-axis arm, in the geometry's own angles.
 
-Each `inverse` returns the one solution that has the shoulder and elbow of the posture `near`,
-with every angle unwrapped to within half a turn of it. Unreachable poses and NaN give None.
+Each inverse returns the one solution that has the shoulder and elbow of the posture `near`,
+with every angle unwrapped to within half a turn of it. Unreachable poses and NaN give NaN.
 
 Beside its six angles a solution has three bends, of shoulder, elbow and wrist. Each is a multiple
 of pi where the arm is singular. The shoulder's is the wrist's distance from the singular position
 over axis 1, as a share of the reach.
 """
 
-from math import acos, atan2, cos, hypot, pi, remainder, sin, sqrt, tau
+from math import acos, atan2, cos, hypot, nan, pi, remainder, sin, sqrt, tau
+from typing import NamedTuple
 
-from hilbridge.config.robot_arms import Opw, Ur
-from hilbridge.geometry import Pose, Quat, Vec3, add_scaled, matrix_from_quat, quat_mul, rotate
+from hilbridge.compiled import jitable
+from hilbridge.geometry import (
+    Pose,
+    Quat,
+    Vec3,
+    add_scaled,
+    matrix_from_quat,
+    quat_about_y,
+    quat_about_z,
+    quat_mul,
+    rotate,
+    transform,
+)
 from hilbridge.readings import Joints
 
 SINGULARITIES = ("shoulder", "elbow", "wrist")
 """The order of the bends."""
 
-Solution = tuple[float, ...]
+Solution = tuple[float, float, float, float, float, float, float, float, float]
 """Six angles, then three bends, rad."""
+UNREACHABLE: Solution = (nan, nan, nan, nan, nan, nan, nan, nan, nan)
 
 _Z: Vec3 = (0.0, 0.0, 1.0)
 _QUARTER_TURN_ABOUT_X: Quat = (sqrt(0.5), sqrt(0.5), 0.0, 0.0)
 
 
-def _about_y(angle: float) -> Quat:
-    return (cos(0.5 * angle), 0.0, sin(0.5 * angle), 0.0)
+class OpwArm(NamedTuple):
+    """An ortho-parallel base with a spherical wrist (Brandstötter, Angerer and Hofbaur, 2014).
+
+    Lengths are in metres.
+    """
+
+    a1: float = 0.0
+    b: float = 0.0
+    c1: float = 0.0
+    upper: float = 0.0
+    """From axis 2 to axis 3."""
+    fore: float = 0.0
+    """From axis 3 to the wrist."""
+    crank: float = 0.0
+    """Between that line and axis 4, rad."""
+    hand: float = 0.0
+    """From the wrist to the flange."""
 
 
-def _about_z(angle: float) -> Quat:
-    return (cos(0.5 * angle), 0.0, 0.0, sin(0.5 * angle))
+class UrArm(NamedTuple):
+    """Three parallel axes and an offset wrist, in Universal Robots' frames and lengths, m."""
+
+    d1: float = 0.0
+    a2: float = 0.0
+    a3: float = 0.0
+    d4: float = 0.0
+    d5: float = 0.0
+    hand: float = 0.0
 
 
-class OpwArm:
-    """An ortho-parallel base with a spherical wrist (Brandstötter, Angerer and Hofbaur, 2014)."""
-
-    def __init__(self, opw: Opw) -> None:
-        self._sizes = (opw.a1, opw.b, opw.c1, opw.c2, hypot(opw.a2, opw.c3), opw.c4)
-        self._crank = atan2(opw.a2, opw.c3)
-        self.reach = opw.c2 + hypot(opw.a2, opw.c3)
-        """From axis 2 to the wrist when stretched, m."""
-        self.hand = opw.c4
-        """From the wrist to the flange, m."""
-
-    def forward(self, angles: Joints) -> Pose:
-        """Return the flange in the base frame."""
-        a1, b, c1, upper, fore, c4 = self._sizes
-        t1, t2, t3, t4, t5, t6 = angles
-        out = a1 + upper * sin(t2) + fore * sin(t2 + t3 + self._crank)
-        up = c1 + upper * cos(t2) + fore * cos(t2 + t3 + self._crank)
-        centre = (out * cos(t1) - b * sin(t1), out * sin(t1) + b * cos(t1), up)
-        wrist = quat_mul(quat_mul(_about_z(t4), _about_y(t5)), _about_z(t6))
-        turn = quat_mul(quat_mul(_about_z(t1), _about_y(t2 + t3)), wrist)
-        return (add_scaled(centre, rotate(turn, _Z), c4), turn)
-
-    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Solution | None:
-        """Return the angles for a flange pose; the wrist flips if that is nearer, unless kept."""
-        a1, b, c1, upper, fore, c4 = self._sizes
-        n1, n2, n3, n4, n5, n6 = near
-        (px, py, pz), (w, x, y, z) = flange_in_base
-        px -= 2.0 * c4 * (x * z + w * y)
-        py -= 2.0 * c4 * (y * z - w * x)
-        pz -= c4 * (1.0 - 2.0 * (x * x + y * y)) + c1
-        out_squared = px * px + py * py - b * b
-        if not out_squared >= 0.0:
-            return None
-        out = sqrt(out_squared)
-        bend = n3 + self._crank
-        if a1 + upper * sin(n2) + fore * sin(n2 + bend) < 0.0:
-            out = -out
-        t1, shoulder = atan2(py, px) - atan2(b, out), out / self.reach
-        out -= a1
-        cosine = (out * out + pz * pz - upper * upper - fore * fore) / (2.0 * upper * fore)
-        if not -1.0 <= cosine <= 1.0:
-            return None
-        bend = acos(cosine) if sin(bend) >= 0.0 else -acos(cosine)
-        t2 = atan2(out, pz) - atan2(fore * sin(bend), upper + fore * cosine)
-        t3 = bend - self._crank
-        # Undo axes 1 to 3. What is left is Rz(t4) Ry(t5) Rz(t6), read off by half angles.
-        c, s = cos(0.5 * t1), sin(0.5 * t1)
-        w, x, y, z = c * w + s * z, c * x + s * y, c * y - s * x, c * z - s * w
-        c, s = cos(0.5 * (t2 + t3)), sin(0.5 * (t2 + t3))
-        w, x, y, z = c * w + s * y, c * x - s * z, c * y - s * w, c * z + s * x
-        t5 = 2.0 * atan2(hypot(x, y), hypot(w, z))
-        half_sum = atan2(z, w)
-        t4 = half_sum + atan2(-x, y) if t5 > 1e-9 else n4
-        t6 = 2.0 * half_sum - t4
-        d4, d6 = remainder(t4 - n4, tau), remainder(t6 - n6, tau)
-        flip = abs(d4) + abs(d6) + abs(t5 - n5) - abs(t5 + n5) > tau - abs(d4) - abs(d6)
-        if n5 < 0.0 if keep_wrist else flip:
-            d4, t5, d6 = remainder(d4 + pi, tau), -t5, remainder(d6 + pi, tau)
-        t1, t2 = n1 + remainder(t1 - n1, tau), n2 + remainder(t2 - n2, tau)
-        t3 = n3 + remainder(t3 - n3, tau)
-        return (t1, t2, t3, n4 + d4, t5, n6 + d6, shoulder, bend, t5)
+@jitable
+def _unwrapped(angle: float, near: float) -> float:
+    return near + remainder(angle - near, tau)
 
 
-class UrArm:
-    """Three parallel axes and an offset wrist, in Universal Robots' base and flange frames."""
+@jitable
+def _zyz(first: float, second: float, third: float) -> Quat:
+    return quat_mul(quat_mul(quat_about_z(first), quat_about_y(second)), quat_about_z(third))
 
-    def __init__(self, ur: Ur) -> None:
-        self._sizes = (ur.d1, ur.a2, ur.a3, ur.d4, ur.d5, ur.d6)
-        self.reach = -ur.a2 - ur.a3
-        """From axis 2 to axis 4 when stretched, m."""
-        self.hand = ur.d6
-        """From the wrist to the flange, m."""
 
-    def _out(self, angles: Joints) -> float:
-        _, a2, a3, _, d5, _ = self._sizes
-        _, t2, t3, t4, _, _ = angles
-        return a2 * cos(t2) + a3 * cos(t2 + t3) + d5 * sin(t2 + t3 + t4)
+@jitable
+def _opw_out(arm: OpwArm, angles: Joints) -> float:
+    """Return how far the wrist stands out from axis 1."""
+    return arm.a1 + arm.upper * sin(angles[1]) + arm.fore * sin(angles[1] + angles[2] + arm.crank)
 
-    def forward(self, angles: Joints) -> Pose:
-        """Return the flange in the base frame."""
-        d1, a2, a3, d4, d5, d6 = self._sizes
-        t1, t2, t3, t4, t5, t6 = angles
-        out = self._out(angles)
-        up = d1 + a2 * sin(t2) + a3 * sin(t2 + t3) - d5 * cos(t2 + t3 + t4)
-        centre = (out * cos(t1) + d4 * sin(t1), out * sin(t1) - d4 * cos(t1), up)
-        wrist = quat_mul(quat_mul(_about_z(t2 + t3 + t4), _about_y(-t5)), _about_z(t6))
-        turn = quat_mul(quat_mul(_about_z(t1), _QUARTER_TURN_ABOUT_X), wrist)
-        return (add_scaled(centre, rotate(turn, _Z), d6), turn)
 
-    def inverse(self, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Solution | None:
-        """Return the angles for a flange pose, always with the wrist on the side of `near`."""
-        d1, a2, a3, d4, d5, d6 = self._sizes
-        n1, n2, n3, n4, n5, n6 = near
-        (px, py, pz), turn = flange_in_base
-        (xx, yx, zx), (xy, yy, zy), (_, _, zz) = matrix_from_quat(turn)
-        px, py, pz = px - d6 * zx, py - d6 * zy, pz - d6 * zz - d1
-        out_squared = px * px + py * py - d4 * d4
-        if not out_squared >= 0.0:
-            return None
-        out = sqrt(out_squared) if self._out(near) >= 0.0 else -sqrt(out_squared)
-        t1, shoulder = atan2(py, px) + atan2(d4, out), out / self.reach
-        c, s = cos(t1), sin(t1)
-        side = 1.0 if sin(n5) >= 0.0 else -1.0
-        forward = c * zx + s * zy
-        t5 = atan2(side * hypot(forward, zz), s * zx - c * zy)
-        t6 = atan2(side * (c * yy - s * yx), side * (s * xx - c * xy))
-        pitch = atan2(-side * zz, -side * forward)
-        out, up = out - d5 * sin(pitch), pz + d5 * cos(pitch)
-        cosine = (out * out + up * up - a2 * a2 - a3 * a3) / (2.0 * a2 * a3)
-        if not -1.0 <= cosine <= 1.0:
-            return None
-        t3 = acos(cosine) if sin(n3) >= 0.0 else -acos(cosine)
-        t2 = atan2(up, out) - atan2(a3 * sin(t3), a2 + a3 * cosine)
-        return (
-            n1 + remainder(t1 - n1, tau),
-            n2 + remainder(t2 - n2, tau),
-            n3 + remainder(t3 - n3, tau),
-            n4 + remainder(pitch - t2 - t3 - n4, tau),
-            n5 + remainder(t5 - n5, tau),
-            n6 + remainder(t6 - n6, tau),
-            shoulder,
-            t3,
-            t5,
-        )
+@jitable
+def opw_forward(arm: OpwArm, angles: Joints) -> Pose:
+    """Return the flange in the base frame."""
+    t1, t2, t3, t4, t5, t6 = angles
+    out = _opw_out(arm, angles)
+    up = arm.c1 + arm.upper * cos(t2) + arm.fore * cos(t2 + t3 + arm.crank)
+    wrist = (out * cos(t1) - arm.b * sin(t1), out * sin(t1) + arm.b * cos(t1), up)
+    turn = quat_mul(quat_mul(quat_about_z(t1), quat_about_y(t2 + t3)), _zyz(t4, t5, t6))
+    return (add_scaled(wrist, rotate(turn, _Z), arm.hand), turn)
+
+
+@jitable
+def opw_inverse(arm: OpwArm, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Solution:
+    """Return the angles for a flange pose; the wrist flips if that is nearer, unless kept."""
+    upper, fore = arm.upper, arm.fore
+    x, y, z = transform(flange_in_base, (0.0, 0.0, -arm.hand))
+    out_squared = x * x + y * y - arm.b * arm.b
+    if not out_squared >= 0.0:
+        return UNREACHABLE
+    out = -sqrt(out_squared) if _opw_out(arm, near) < 0.0 else sqrt(out_squared)
+    t1, shoulder = atan2(y, x) - atan2(arm.b, out), out / (upper + fore)
+    out, up = out - arm.a1, z - arm.c1
+    cosine = (out * out + up * up - upper * upper - fore * fore) / (2.0 * upper * fore)
+    if not -1.0 <= cosine <= 1.0:
+        return UNREACHABLE
+    elbow = acos(cosine) if sin(near[2] + arm.crank) >= 0.0 else -acos(cosine)
+    t2, t3 = atan2(out, up) - atan2(fore * sin(elbow), upper + fore * cosine), elbow - arm.crank
+    base_in_forearm = quat_mul(quat_about_y(-t2 - t3), quat_about_z(-t1))
+    t4, t5, t6 = _wrist_angles(quat_mul(base_in_forearm, flange_in_base[1]), near, keep_wrist)
+    t1, t2, t3 = _unwrapped(t1, near[0]), _unwrapped(t2, near[1]), _unwrapped(t3, near[2])
+    return (t1, t2, t3, t4, t5, t6, shoulder, elbow, t5)
+
+
+@jitable
+def _wrist_angles(flange_in_forearm: Quat, near: Joints, keep_wrist: bool) -> Vec3:
+    """Return the angles of Rz Ry Rz, read off by half angles."""
+    w, x, y, z = flange_in_forearm
+    n4, n5, n6 = near[3:]
+    t5 = 2.0 * atan2(hypot(x, y), hypot(w, z))
+    half_sum = atan2(z, w)
+    t4 = half_sum + atan2(-x, y) if t5 > 1e-9 else n4
+    t6 = 2.0 * half_sum - t4
+    d4, d6 = remainder(t4 - n4, tau), remainder(t6 - n6, tau)
+    flip = abs(d4) + abs(d6) + abs(t5 - n5) - abs(t5 + n5) > tau - abs(d4) - abs(d6)
+    if n5 < 0.0 if keep_wrist else flip:
+        d4, t5, d6 = remainder(d4 + pi, tau), -t5, remainder(d6 + pi, tau)
+    return (n4 + d4, t5, n6 + d6)
+
+
+@jitable
+def _ur_out(arm: UrArm, angles: Joints) -> float:
+    """Return how far the wrist stands out from axis 1."""
+    t2, t3, t4 = angles[1:4]
+    return arm.a2 * cos(t2) + arm.a3 * cos(t2 + t3) + arm.d5 * sin(t2 + t3 + t4)
+
+
+@jitable
+def ur_forward(arm: UrArm, angles: Joints) -> Pose:
+    """Return the flange in the base frame."""
+    t1, t2, t3, t4, t5, t6 = angles
+    out = _ur_out(arm, angles)
+    up = arm.d1 + arm.a2 * sin(t2) + arm.a3 * sin(t2 + t3) - arm.d5 * cos(t2 + t3 + t4)
+    wrist = (out * cos(t1) + arm.d4 * sin(t1), out * sin(t1) - arm.d4 * cos(t1), up)
+    turn = quat_mul(quat_mul(quat_about_z(t1), _QUARTER_TURN_ABOUT_X), _zyz(t2 + t3 + t4, -t5, t6))
+    return (add_scaled(wrist, rotate(turn, _Z), arm.hand), turn)
+
+
+@jitable
+def ur_inverse(arm: UrArm, flange_in_base: Pose, near: Joints) -> Solution:
+    """Return the angles for a flange pose, always with the wrist on the side of `near`."""
+    a2, a3 = arm.a2, arm.a3
+    (xx, yx, zx), (xy, yy, zy), (_, _, zz) = matrix_from_quat(flange_in_base[1])
+    x, y, z = transform(flange_in_base, (0.0, 0.0, -arm.hand))
+    out_squared = x * x + y * y - arm.d4 * arm.d4
+    if not out_squared >= 0.0:
+        return UNREACHABLE
+    out = sqrt(out_squared) if _ur_out(arm, near) >= 0.0 else -sqrt(out_squared)
+    t1, shoulder = atan2(y, x) + atan2(arm.d4, out), out / (-a2 - a3)
+    c, s = cos(t1), sin(t1)
+    side = 1.0 if sin(near[4]) >= 0.0 else -1.0
+    forward = c * zx + s * zy
+    t5 = atan2(side * hypot(forward, zz), s * zx - c * zy)
+    t6 = atan2(side * (c * yy - s * yx), side * (s * xx - c * xy))
+    pitch = atan2(-side * zz, -side * forward)
+    out, up = out - arm.d5 * sin(pitch), z - arm.d1 + arm.d5 * cos(pitch)
+    cosine = (out * out + up * up - a2 * a2 - a3 * a3) / (2.0 * a2 * a3)
+    if not -1.0 <= cosine <= 1.0:
+        return UNREACHABLE
+    t3 = acos(cosine) if sin(near[2]) >= 0.0 else -acos(cosine)
+    t2 = atan2(up, out) - atan2(a3 * sin(t3), a2 + a3 * cosine)
+    return (
+        _unwrapped(t1, near[0]),
+        _unwrapped(t2, near[1]),
+        _unwrapped(t3, near[2]),
+        _unwrapped(pitch - t2 - t3, near[3]),
+        _unwrapped(t5, near[4]),
+        _unwrapped(t6, near[5]),
+        shoulder,
+        t3,
+        t5,
+    )

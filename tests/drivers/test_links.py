@@ -106,7 +106,7 @@ ENTRY_POINTS = """
 acme-constant = acme_drivers:Constant
 acme-broken = acme_drivers:Missing
 [hilbridge.robots]
-acme-arm = hilbridge.drivers.egm:EgmDriver
+acme-arm = hilbridge.drivers.egm.driver:EgmDriver
 acme-text = acme_drivers:__name__
 """
 
