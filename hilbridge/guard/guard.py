@@ -131,15 +131,23 @@ class Guard:
             raise Violation("unarmed", "The guard has not taken over the robots", "")
         self._readings, self._load = readings, load
         unfit = self._unfit(readings, load)
-        self._tell(proposed or self.command, readings)
-        if self._judge(proposed is not None and unfit is None and self.fault is None):
-            assert proposed is not None
-            self.command = proposed
-            self._stop, self.at_rest, self.under_way = None, False, True
+        if proposed is None or unfit is not None or self.fault is not None:
+            self._tell(self.command, readings)
+            self._judge(False)
+        elif self._pass(proposed, readings):
             return proposed
         if self.fault is None and (violation := unfit or self._refused()):
             self.trip(violation)
         return self._brake(readings)
+
+    def _pass(self, proposed: Setpoints, readings: Readings) -> bool:
+        """Make `proposed` the command, unless the stage refuses it."""
+        self._tell(proposed, readings)
+        if not self._judge(True):
+            return False
+        self.command = proposed
+        self._stop, self.at_rest, self.under_way = None, False, True
+        return True
 
     def _unfit(self, readings: Readings, load: Wrench) -> Violation | None:
         """Return what speaks against the devices."""
