@@ -7,3 +7,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Property tests are seeded, and nothing depends on how fast this machine is.
 settings.register_profile("hilbridge", derandomize=True, deadline=None, database=None)
 settings.load_profile("hilbridge")
+
+
+def pytest_sessionstart(session):
+    """Compile once, so that no test waits for it or finds the notice in its output."""
+    if not hasattr(session.config, "workerinput") and session.config.getoption("numprocesses", 0):
+        import hilbridge.loop.station  # noqa: F401
+        from hilbridge.compiled import load_stages
+
+        load_stages()

@@ -28,7 +28,9 @@ def test_the_wheel_runs_a_shipped_plan_from_any_folder(tmp_path):
     path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
     one_step = "step=[{name='Stand', duration=1}]"
     run = [sys.executable, "-S", "-m", "hilbridge", "run", "saros", "--virtual", "--set", one_step]
-    environment = {**os.environ, "PYTHONPATH": path}
+    environment = {**os.environ, "PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"}
+    installed = set((tmp_path / "site").rglob("*"))
     done = subprocess.run(run, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert set((tmp_path / "site").rglob("*")) == installed, "the installation may be read-only"
     assert len(list(tmp_path.glob("sessions/*/protocol.html"))) == 1
