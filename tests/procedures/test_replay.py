@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from hilbridge import __version__
 from hilbridge.config.loading import load_plan
 from hilbridge.errors import InputError
 from hilbridge.launch.running import Watcher, run
@@ -84,6 +85,29 @@ def test_so_does_one_in_real_time_but_not_with_an_altered_input(tmp_path, capsys
         cli(capsys, "replay", altered(folder, tmp_path, cycle, "sensor", "chaser", "force", "z"))[0]
         == 1
     )
+
+
+def test_a_log_of_another_version_is_told_with_the_size_of_its_differences(
+    session, tmp_path, capsys, monkeypatch
+):
+    first, second = open_session(session)["loop.cycle"][[20, -5]]
+
+    def shift(topic, body):
+        if topic == "/signals":
+            body["guard"]["clearance"] += {first: 1e-9, second: 0.25}.get(body["loop"]["cycle"], 0)
+
+    rewrite(Path(shutil.copy(session / "session.mcap", tmp_path)), shift)
+    assert "Another version" not in cli(capsys, "replay", tmp_path)[1]
+    monkeypatch.setattr("hilbridge.procedures.replay.running.__version__", "9.0.0")
+    code, out, _ = cli(capsys, "replay", tmp_path)
+    assert code == 1 and f"cycle {first:.0f} " in out
+    assert f"Another version recorded it: hilbridge {__version__}, and this is 9.0.0" in out
+    assert "  guard.clearance: 0.25 m\n" in out
+
+
+def test_a_first_format_log_replays_or_says_who_recorded_it(capsys):
+    _, out, _ = cli(capsys, "replay", Path(__file__).parents[1] / "samples/session-1")
+    assert out.startswith("IDENTICAL") or "Another version recorded it: hilbridge 0.1.0" in out
 
 
 def test_an_altered_input_is_found_by_its_effect(session, tmp_path):

@@ -42,12 +42,13 @@ def command(
 
 def _replay(log: "Session", as_json: bool) -> bool:
     from hilbridge.procedures.replay.running import replay
+    from hilbridge.protocol.results import finite
 
     with progress_bar("Replaying", log.seal.get("rows")) as progress:
         result = replay(log, progress)
     if as_json:
         found = {"identical": result.identical, "difference": _plain(result.difference)}
-        print(json.dumps(asdict(result) | found))
+        print(json.dumps(finite(asdict(result)) | found))
     elif result.identical:
         done = f"IDENTICAL: {result.cycles} cycles of {result.signals} signals, bit for bit."
         print(done, *result.notes, sep="\n")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hilbridge import __version__
 from hilbridge.config.loading import plan_from_table
 from hilbridge.config.plan import Plan
 from hilbridge.errors import HilbridgeError, InputError
@@ -53,6 +54,8 @@ class Replay:
     problems: list[str] = field(default_factory=list)
     """Other reasons why the log is not confirmed."""
     notes: list[str] = field(default_factory=list)
+    largest: dict[str, float] = field(default_factory=dict)
+    """In a log of another version: the largest difference of each signal that has one."""
 
     @property
     def identical(self) -> bool:
@@ -116,6 +119,13 @@ class Player:
             others=tuple(self.names[column] for column in others),
         )
 
+    def largest(self, logged: Rows, replayed: Rows) -> Rows:
+        """Return each signal's largest difference; infinite where only one side has a number."""
+        theirs, ours = logged[:, self._theirs], replayed[:, self._ours]
+        same = (theirs == ours) | (np.isnan(theirs) & np.isnan(ours))
+        sizes = np.abs(np.where(same, 0.0, theirs) - np.where(same, 0.0, ours))
+        return np.asarray(np.where(np.isnan(sizes), np.inf, sizes).max(axis=0))
+
     def _step(self, values: list[float]) -> list[float]:
         cycle, commands = self.cycle, self._commands
         while commands and commands[0].cycle <= cycle.count:
@@ -135,20 +145,26 @@ class Player:
 def replay(session: Session, progress: Callable[[int], None] | None = None) -> Replay:
     """Repeat a session up to its end or its first difference.
 
+    A log of another version of hilbridge is repeated to its end, to see how far it differs.
+
     Args:
         session: What to repeat. Its log may be cut short.
         progress: Told the number of cycles done, now and then.
     """
     player = Player(session, logged_plan(session), lambda _: None)
     result, values = Replay(signals=len(player.names)), hashlib.sha256()
+    foreign = _recorded_by(session) != __version__
+    largest = np.zeros(len(player.names))
     for logged, replayed in player.blocks():
-        result.difference = player.difference(logged, replayed)
+        result.difference = result.difference or player.difference(logged, replayed)
         result.cycles = result.difference.cycle if result.difference else player.cycle.count
-        if result.difference:
+        if result.difference and not foreign:
             break
+        if result.difference:
+            largest = np.maximum(largest, player.largest(logged, replayed))
         values.update(canonical(logged).data)
         if progress:
-            progress(result.cycles)
+            progress(player.cycle.count)
     result.problems += player.session.defects()
     if not result.cycles and not result.difference:
         result.problems.append("The log holds no cycle.")
@@ -157,8 +173,30 @@ def replay(session: Session, progress: Callable[[int], None] | None = None) -> R
             "The states and commands are repeated, but the log's values are not those that were "
             "sealed: one that had no effect was changed, or cycles were removed."
         )
+    sizes = sorted(zip(player.names, largest.tolist(), strict=True), key=lambda one: -one[1])
+    result.largest = {name: size for name, size in sizes if size}
     result.notes = _notes(player, result.identical)
+    if foreign and result.difference:
+        result.notes[:0] = _sizes(player, result.largest)
     return result
+
+
+def _recorded_by(session: Session) -> str:
+    return str(session.head.get("versions", {}).get("hilbridge", "unknown"))
+
+
+def _sizes(player: Player, largest: dict[str, float]) -> list[str]:
+    """Say who recorded the log, and name the signal that differs most in each unit."""
+    units = {signal.name: signal.unit for signal in player.session.signals}
+    by_unit: dict[str, str] = {}
+    for name, size in largest.items():
+        by_unit.setdefault(units[name], f"  {name}: {size:.2g} {units[name]}".rstrip())
+    return [
+        f"Another version recorded it: hilbridge {_recorded_by(player.session)}, and this is "
+        f"{__version__}. Over the whole log, {len(largest)} of {len(player.names)} "
+        f"signals differ{'. The largest difference in each unit:' if largest else ' in size.'}",
+        *by_unit.values(),
+    ]
 
 
 def _notes(player: Player, identical: bool) -> list[str]:
@@ -169,7 +207,8 @@ def _notes(player: Player, identical: bool) -> list[str]:
         notes.append("The file does not match its seal: it was rewritten after it was recorded.")
     if gone := len(session.signals) - len(TRAILING) - len(player.names):
         notes.append(f"{gone} logged signals are not made by this version, and were not compared.")
-    then, now = session.head.get("versions", {}), versions()
+    then, now = session.head.get("versions", {}), dict(versions())
+    del now["hilbridge"]
     changed = [f"{k} {then[k]} (here: {now[k]})" for k in now if then.get(k, now[k]) != now[k]]
     if changed and not identical:
         notes.append(f"It was recorded with {', '.join(changed)}, which can change the last bits.")
