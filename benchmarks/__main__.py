@@ -9,6 +9,7 @@ import psutil
 PARTS = (
     "compute",
     "shares",
+    "released",
     "lateness",
     "reply",
     "kilohertz",
