@@ -47,9 +47,9 @@ def build_app(only: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback(epilog=_EXIT_CODES)(_root)
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
     for name in [only] if only in names else names:
-        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+        app.command(name)(import_module(f"{commands.__name__}.{name.replace('-', '_')}").command)
     return app
 
 

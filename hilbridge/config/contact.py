@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hilbridge.config.base import Craft, Direction, Model, Name, NonNegative, Positive, Vector
+from hilbridge.config.camera_lab import CameraCalibration
 
 Compensation = Literal["none", "virtual-force", "predictor", "passivity"]
 Milliseconds = Annotated[float, Field(strict=True, ge=0, le=500)]
@@ -118,6 +119,8 @@ class Calibration(Model):
     """By what share the true stiffness may differ from `contact`, for the stability check."""
     tools: dict[Craft, Tool] = Field(default_factory=dict)
     """What each sensor carries. Default: nothing; for an emulated sensor, its standard 12 kg."""
+    cameras: dict[Name, CameraCalibration] = Field(default_factory=dict)
+    """Where each camera really is, by its name in the scenario."""
     gravity: Annotated[float, Field(strict=True, ge=9.7, le=9.9)] = 9.80665
     """Along the lab's -z, m/s²."""
     sensor_delay_ms: Annotated[float, Field(strict=True, ge=-50, le=50)] = 0.0

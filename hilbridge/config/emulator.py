@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hilbridge.config.base import Count, Craft, Model, NonNegative, Positive, Six, Vector
+from hilbridge.config.camera_lab import TrueCamera, TrueGeometry
 
 Milliseconds = Annotated[float, Field(strict=True, ge=0, le=1000)]
 Ppm = Annotated[float, Field(strict=True, ge=-100_000, le=100_000)]
@@ -208,6 +209,10 @@ class Emulator(Model):
     """Where a controller differs from what the facility file says of it."""
     sensors: dict[Craft, TrueSensor] = Field(default_factory=dict)
     """Each sensor's tool, rate, units and errors."""
+    cameras: dict[str, TrueCamera] = Field(default_factory=dict)
+    """The errors of each camera and lidar, by its name in the scenario."""
+    geometry: dict[Craft, TrueGeometry] = Field(default_factory=dict)
+    """The errors of each robot's base, mount and kinematics. Only cameras and lidars see them."""
     pushes: tuple[Push, ...] = Field(default=(), max_length=100)
     """Forces from outside."""
     faults: tuple[Fault, ...] = Field(default=(), max_length=100)

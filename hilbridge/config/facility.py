@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hilbridge.config.base import Craft, Direction, Model, Number, Placement, Positive, Six
+from hilbridge.config.camera_lab import CameraLink, Lamp
 from hilbridge.config.contact import Calibration
 from hilbridge.config.emulator import Emulator
 from hilbridge.config.limits import Layout, Limit, Limits, Moves, Shape, Workspace
@@ -94,6 +95,9 @@ class Facility(Model):
     robots: Robots
     sensors: dict[Craft, Sensor] = Field(default_factory=dict)
     """At most one force/torque sensor per robot."""
+    cameras: dict[str, CameraLink] = Field(default_factory=dict)
+    """The scenario's cameras and lidars, by name."""
+    lamp: Lamp | None = None
     connect_timeout: Positive = 30.0
     """How long a run waits for all devices to be ready, s."""
     limits: Limits = Limits()

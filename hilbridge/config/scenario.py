@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from hilbridge.config.arms import Arm
 from hilbridge.config.base import Craft, Model
+from hilbridge.config.cameras import Board, Camera, Frame, Lidar, Look, Sun, require_distinct
 from hilbridge.config.contact import Contact
 from hilbridge.config.couplings import Clamp, Fixture
 from hilbridge.config.servo_robots import ServoRobot
@@ -54,6 +55,12 @@ class Scenario(Model):
     clamp: tuple[Clamp, ...] = Field(default=(), max_length=16)
     servo_robot: tuple[ServoRobot, ...] = Field(default=(), max_length=16)
     contact: Contact | None = None
+    camera: tuple[Camera, ...] = Field(default=(), max_length=8)
+    lidar: tuple[Lidar, ...] = Field(default=(), max_length=8)
+    frame: tuple[Frame, ...] = Field(default=(), max_length=16)
+    board: Board | None = None
+    look: tuple[Look, ...] = Field(default=(), max_length=200)
+    sun: Sun | None = None
     solver: Solver = Solver()
     log_modes: Annotated[int, Field(strict=True, ge=0, le=100)] = 0
     """How many natural frequencies to log as `mode.N`: those at the start, with motors locked."""
@@ -69,6 +76,7 @@ class Scenario(Model):
                 raise ValueError(
                     f"the name '{name}' is taken; each arm, clamp, part and robot needs its own"
                 )
+        require_distinct(self.camera, self.lidar, self.frame)
         fixtures = [fixture.name for fixture in self.fixture]
         for name in fixtures:
             if fixtures.count(name) > 1:

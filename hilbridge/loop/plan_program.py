@@ -45,6 +45,12 @@ class PlanProgram:
             self.signals += self._contact.signals
             if scenario.contact.arm is not None:
                 self._carried = f"{scenario.contact.arm}.tip"
+        self._sightings = None
+        if scenario.camera or scenario.lidar or scenario.frame or scenario.sun:
+            from hilbridge.vision.sightings import Sightings  # Only these plans load its stages.
+
+            self._sightings = Sightings(scenario, facility, world, self._carried, emit)
+            self.signals += self._sightings.signals
         self._mapping: Mapping | None = None
         if facility is not None:
             chaser, target = world.pose(self._carried), world.pose("target")
@@ -75,14 +81,17 @@ class PlanProgram:
         return self._mapping.place(*now), self._mapping.place(*later)
 
     def values(self) -> list[float]:
-        """Return the spacecraft's signals, then the contact's."""
-        if self._contact is None:
-            return self.flight.values()
-        return self.flight.values() + self._contact.values()
+        """Return the spacecraft's signals, then the contact's, then the cameras'."""
+        values = self.flight.values()
+        if self._contact is not None:
+            values = values + self._contact.values()
+        return values if self._sightings is None else values + self._sightings.values()
 
     def observe(self, inputs: Inputs, commands: Setpoints | None) -> None:
         """Work out the contact wrench of the present time."""
         self._answer = inputs.guidance
+        if self._sightings is not None:
+            self._sightings.observe(inputs.readings)
         if self._contact is not None:
             self._contact.update(inputs.readings, commands, inputs.disturbed)
 
