@@ -1,11 +1,13 @@
 """The hidden truth of the emulated hardware. Only `sim_robots` reads it."""
 
+from math import log
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from hilbridge.config.base import Count, Craft, Model, NonNegative, Positive, Six, Vector
 from hilbridge.config.camera_lab import TrueCamera, TrueGeometry
+from hilbridge.config.contact import Cone, LabContact, Offset, Plane, Play, Share
 
 Milliseconds = Annotated[float, Field(strict=True, ge=0, le=1000)]
 Ppm = Annotated[float, Field(strict=True, ge=-100_000, le=100_000)]
@@ -16,15 +18,75 @@ ROBOT_FAULTS = ("pause", "clamp", "emergency-stop")
 SENSOR_FAULTS = ("saturation", "freeze")
 
 
+class TrueLatch(Model):
+    """A latch at each contact point. Once it has caught, it ties that point to the target."""
+
+    depth_mm: Offset = 0.0
+    """It catches when its point is this deep in the surface; negative: in front of it, mm."""
+    stiffness: Positive = 20_000.0
+    """Along all three axes, N/m."""
+    damping: NonNegative = 0.0
+    """Ns/m."""
+
+
 class TrueContact(Model):
-    """The mock-ups' contact, in the lab's units."""
+    """The mock-ups' contact. Its law is in the lab's units, its geometry in the scenario's."""
 
     stiffness: NonNegative = 5000.0
-    """N/m."""
+    """Of each contact point, N/m, or N/m^`exponent`. With 0 there is no mock-up, and no latch."""
     damping: NonNegative = 0.0
     """Ns/m. The contact never pulls."""
     friction: NonNegative = 0.0
     """Coulomb coefficient."""
+    exponent: float = Field(default=1.0, strict=True, ge=1, le=3)
+    """The spring's force is `stiffness` times the depth to this power. Hertz has 1.5."""
+    hunt_crossley: NonNegative = 0.0
+    """The spring's force grows by this share for each m/s at which the depth grows, s/m."""
+    hysteresis: Share = 0.0
+    """The spring's force is higher by this share on the way in, and lower on the way out."""
+    hysteresis_mm: Positive = 0.05
+    """After a reversal, the way in which 63 % of that change is made, mm."""
+    bottom_mm: Positive | None = None
+    """The depth at which the spring bottoms out, mm. Default: it does not."""
+    bottom_stiffness: NonNegative = 200_000.0
+    """What is added from there on, N/m."""
+    probe: Vector | None = None
+    """The hardware's own, as in `scenario.contact`. Default: the plan's."""
+    points: tuple[Vector, ...] = Field(default=(), max_length=12)
+    """Several probes, instead of `probe`."""
+    plane: Plane | None = None
+    """The hardware's own, as in `scenario.contact`. Default: the plan's plane or cone."""
+    cone: Cone | None = None
+    """The hardware's own, as in `scenario.contact`. Default: the plan's plane or cone."""
+    offset_mm: Offset = 0.0
+    """The surface is this much further from the probe than that geometry says, lab mm."""
+    tilt_deg: Vector = (0.0, 0.0, 0.0)
+    """Roll, pitch and yaw by which it is turned about its point or apex, in the target's frame."""
+    latch: TrueLatch | None = None
+    """Default: none. Latches open when the next plan is loaded."""
+
+    @classmethod
+    def as_calibrated(cls, found: LabContact, has_geometry: bool) -> Self:
+        """Return a contact that is about what a calibration says, for a rehearsal."""
+        stiffness, exponent = found.stiffness, 1.0
+        if len(found.curve) > 1:
+            (shallow, weak), (deep, strong) = (
+                found.curve[(len(found.curve) - 1) // 2],
+                found.curve[-1],
+            )
+            exponent = min(3.0, max(1.0, log(strong / weak) / log(deep / shallow)))
+            stiffness = strong / (1e-3 * deep) ** exponent
+        law = found.model_dump(include={"damping", "friction", "hunt_crossley", "hysteresis"})
+        place = {"offset_mm": found.offset_mm} if has_geometry else dict(found.touched or {})
+        return cls(stiffness=stiffness, exponent=exponent, **law, **place)
+
+    @model_validator(mode="after")
+    def _has_one_geometry(self) -> Self:
+        if self.plane is not None and self.cone is not None:
+            raise ValueError("give either 'plane' or 'cone', not both")
+        if self.probe is not None and self.points:
+            raise ValueError("give either 'probe' or 'points', not both")
+        return self
 
 
 class TrueRobot(Model):
@@ -34,6 +96,20 @@ class TrueRobot(Model):
     """Dead time of this robot, ms. Default: `emulator.delay_ms`."""
     lag_ms: Milliseconds | None = None
     """Servo lag of this robot, ms. Default: `emulator.lag_ms`."""
+    servo_hz: float | None = Field(default=None, strict=True, ge=1, le=100)
+    """A second-order servo besides the lag, Hz. It delays by `servo_damping` / (π `servo_hz`)."""
+    servo_damping: float = Field(default=0.5, strict=True, ge=0.1, le=2)
+    """Its damping ratio."""
+    wander_ms: float = Field(default=0.0, strict=True, ge=0, le=20)
+    """The dead time swings by this much to either side, at 1.7 Hz, but not below zero, ms."""
+    stiffness: float | None = Field(default=None, strict=True, ge=1e4, le=1e12)
+    """Of the arm at its tip, N/m. The encoders do not see it yield. Default: rigid."""
+    mode_hz: float | None = Field(default=None, strict=True, ge=1, le=60)
+    """The arm's first mode, which motion and contact both ring, Hz. Default: none."""
+    mode_damping: float = Field(default=0.03, strict=True, ge=0.001, le=1)
+    """Its damping ratio."""
+    backlash_mm: Play = 0.0
+    """The way that the encoders make at a reversal before the tip follows, along each axis, mm."""
     phase_ms: Milliseconds | None = None
     """Time from power-up to the first cycle, ms. Default: 1.3 (chaser) and 2.9 (target)."""
     drift_ppm: Ppm = 0.0
@@ -104,6 +180,10 @@ class TrueSensor(Model):
     """What it reads without any load, N and Nm."""
     drift: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     """Change of the bias since power-up, N/s and Nm/s."""
+    crosstalk: float = Field(default=0.0, strict=True, ge=-0.2, le=0.2)
+    """Share of each axis that leaks into each of the others. One Nm counts as 10 N."""
+    vibration: NonNegative = 0.0
+    """Further noise while its robot moves, N rms. Torques get 0.05 m times that."""
     force_range: Positive = 16_000.0
     """It saturates at this on any axis, N. A reply that is missed at speed jolts by several kN."""
     torque_range: Positive = 2000.0

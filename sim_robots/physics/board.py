@@ -11,7 +11,7 @@ from mmap import mmap
 from struct import Struct
 from typing import NamedTuple
 
-from hilbridge.config.contact import Contact
+from hilbridge.config.contact import Cone, Contact, Plane
 from hilbridge.geometry import ZERO, Vec3, unit
 
 Knot = tuple[float, Sequence[float], Sequence[float]]
@@ -20,6 +20,7 @@ Knot = tuple[float, Sequence[float], Sequence[float]]
 _COUNT = Struct("q")
 _TIME = Struct("d")
 _SHAPE = Struct("qq11dq")
+_OUTCOME = Struct("qdq")
 _KNOT = Struct("q15dq")
 _RING = 2048
 """Knots kept per robot: twice the longest dead time at the fastest rate."""
@@ -28,6 +29,7 @@ _ORIGIN_AT = 0
 _MOUNTS_AT = 8
 _COUNT_AT = (16, 24)
 _SHAPE_AT = 32
+_OUTCOME_AT = 160
 _RING_AT = (256, 256 + _RING * _KNOT.size)
 _SMALLEST = 5e-324
 """Stands for a plan origin of zero, because zeroed memory has to mean that no plan runs."""
@@ -46,6 +48,23 @@ class Shape(NamedTuple):
     depth: float
 
 
+class Outcome(NamedTuple):
+    """What has really happened to the mock-ups since they were mounted."""
+
+    peak_force: float
+    """The largest sum of all contact forces, N in the lab."""
+    latches: int
+    """How many have caught."""
+
+
+def shape_of(probe: Vec3, plane: Plane | None, cone: Cone | None) -> Shape | None:
+    """Return a geometry as it is written in a file; None if it has no surface."""
+    if cone is not None:
+        angle = radians(cone.half_angle_deg)
+        return Shape(True, probe, cone.apex, unit(cone.axis), angle, cone.depth)
+    return plane and Shape(False, probe, plane.point, unit(plane.normal), 0.0, 0.0)
+
+
 class Board:
     """Shared truth, in a zeroed buffer of `SIZE` bytes: a bytearray, or a map for processes."""
 
@@ -57,13 +76,9 @@ class Board:
     def mount(self, contact: Contact | None) -> None:
         """Bolt a scenario's probe and its plane or cone to the robots; None takes them off."""
         kind, values = 0, (*ZERO, *ZERO, *ZERO, 0.0, 0.0)
-        if contact is not None and contact.cone is not None:
-            cone = contact.cone
-            angle = radians(cone.half_angle_deg)
-            kind, values = 2, (*contact.probe, *cone.apex, *unit(cone.axis), angle, cone.depth)
-        elif contact is not None and contact.plane is not None:
-            plane = contact.plane
-            kind, values = 1, (*contact.probe, *plane.point, *unit(plane.normal), 0.0, 0.0)
+        if shape := contact and shape_of(contact.probe, contact.plane, contact.cone):
+            is_cone, probe, point, axis, half_angle, depth = shape
+            kind, values = 1 + is_cone, (*probe, *point, *axis, half_angle, depth)
         number = self.mounts() + 1
         self._write(_SHAPE_AT, _SHAPE.pack(number, kind, *values, number))
         self._write(_MOUNTS_AT, _COUNT.pack(number))
@@ -80,6 +95,15 @@ class Board:
             return None
         probe, point, axis = ((values[i], values[i + 1], values[i + 2]) for i in (0, 3, 6))
         return Shape(kind == 2, probe, point, axis, values[9], values[10])
+
+    def note(self, mounts: int, outcome: Outcome) -> None:
+        """Tell what has happened since mounting number `mounts`. Only one sensor does."""
+        self._write(_OUTCOME_AT, _OUTCOME.pack(mounts, *outcome))
+
+    def outcome(self) -> Outcome:
+        """Return the truth by which tests and benchmarks judge the bridge."""
+        mounts, peak_force, latches = _OUTCOME.unpack_from(self._buffer, _OUTCOME_AT)
+        return Outcome(peak_force, latches) if mounts == self.mounts() else Outcome(0.0, 0)
 
     def set_plan_origin(self, time: float | None) -> None:
         """Set the reactor time of plan time zero, by which faults are timed; None: no plan runs."""

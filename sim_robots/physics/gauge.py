@@ -1,18 +1,21 @@
 """What a force/torque sensor measures, whatever protocol it speaks."""
 
 from collections.abc import Mapping, Sequence
+from operator import add
 
 import numpy as np
 
 from hilbridge.config.emulator import Fault, TrueSensor
 from hilbridge.geometry import (
+    NO_WRENCH,
     ZERO,
-    Vec3,
+    Wrench,
     cross,
+    invert,
     relative,
     rotate_back,
     transform,
-    transform_back,
+    wrench_in_parent,
 )
 from hilbridge.readings import CRAFTS
 from sim_robots.device import Bench, is_active
@@ -23,6 +26,8 @@ from sim_robots.physics.payload import GRAVITY_IN_LAB, Payload
 _NOISE_LEVER = 0.05
 """Metres: torque noise per force noise, unless it is given."""
 _NOISE_BLOCK = 256
+_CROSSTALK_LEVER = 0.1
+"""Metres: a torque strains the gauges as much as a force at this lever does."""
 _SATURATED_GAIN = 0.8
 """A saturated sensor sends believable but wrong numbers."""
 
@@ -32,8 +37,23 @@ def true_sensor(bench: Bench) -> TrueSensor:
     return bench.facility.emulator.sensors.get(bench.craft, TrueSensor())
 
 
+def _leaked(values: list[float], share: float) -> list[float]:
+    """Return a wrench with a share of each axis added to each of the others."""
+    fx, fy, fz, tx, ty, tz = values
+    force = share * (fx + fy + fz + (tx + ty + tz) / _CROSSTALK_LEVER)
+    torque, kept = force * _CROSSTALK_LEVER, 1.0 - share
+    return [
+        kept * fx + force,
+        kept * fy + force,
+        kept * fz + force,
+        kept * tx + torque,
+        kept * ty + torque,
+        kept * tz + torque,
+    ]
+
+
 class Gauge:
-    """Contact, payload and pushes, then bias, drift, noise, saturation and quantisation.
+    """Contact, payload and pushes, then cross-talk, bias, drift, noise and the converter.
 
     Args:
         bench: Names the robot that carries the sensor.
@@ -52,14 +72,20 @@ class Gauge:
         self.saturated = False
         """Whether the last sample is invalid."""
         self.sensor_in_tcp = relative(robot.tool.pose, sensor.mount.pose)
-        self._board, self._craft, self._faults = bench.board, craft, faults
+        self._board, self._faults = bench.board, faults
         self._base_turn = robot.base.pose[1]
         self._mockup_in_tcp = mockup_in_tcp(robot)
         self._track = Shadow(bench.board, index, servo_times(facility, craft)[1])
-        self._mockups = Mockups(facility, bench.board)
+        self._mockups = Mockups(facility, bench.board, craft)
+        arm = self._mockups.arms[index]
+        self._swinging = arm if arm and arm.swings else None
+        self._tcp_in_sensor = invert(self.sensor_in_tcp)
         gravity = ZERO if sensor.compensates_payload else GRAVITY_IN_LAB
         self._payload = Payload(
-            true.tool, self.sensor_in_tcp, rotate_back(self._base_turn, gravity)
+            true.tool,
+            self.sensor_in_tcp,
+            rotate_back(self._base_turn, gravity),
+            bool(self._swinging),
         )
         self._line = self._payload.line(bench.reactor.now())
         self._pushes = [push for push in emulator.pushes if push.craft == craft]
@@ -69,7 +95,8 @@ class Gauge:
         self._sigma = [emulator.force_noise] * 3 + [torque_noise] * 3
         self._random = np.random.default_rng([emulator.seed, index])
         self._errors: list[list[float]] = []
-        self._bias = true.bias
+        self._bias, self._crosstalk = true.bias, true.crosstalk
+        self._vibration = [true.vibration] * 3 + [_NOISE_LEVER * true.vibration] * 3
         self._drift = true.drift if any(true.drift) else None
         self._powered_up = bench.reactor.now()
         self._ranges = [true.force_range] * 3 + [true.torque_range] * 3
@@ -86,19 +113,28 @@ class Gauge:
             block = self._random.normal(self._bias, self._sigma, (_NOISE_BLOCK, 6))
             self._errors = block.tolist()
         start, _, (fx, fy, fz, tx, ty, tz), (dfx, dfy, dfz, dtx, dty, dtz) = self._line
-        elapsed, values = time - start, self._errors.pop()
-        values[0] += fx + dfx * elapsed
-        values[1] += fy + dfy * elapsed
-        values[2] += fz + dfz * elapsed
-        values[3] += tx + dtx * elapsed
-        values[4] += ty + dty * elapsed
-        values[5] += tz + dtz * elapsed
+        elapsed = time - start
+        values = [
+            fx + dfx * elapsed,
+            fy + dfy * elapsed,
+            fz + dfz * elapsed,
+            tx + dtx * elapsed,
+            ty + dty * elapsed,
+            tz + dtz * elapsed,
+        ]
         if time >= self._mockups.next_look:
-            touch = self._mockups.touch(time, self._craft)
-            if touch is not None:
-                self._load(values, touch.force, touch.point)
+            touch = self._mockups.touch(time)
+            if touch is not NO_WRENCH:
+                self._load(values, touch)
+        if self._swinging is not None:
+            values = list(map(add, values, self._payload.swing(self._swinging.acceleration)))
         if self._pushes:
             self._push(values, time)
+        if self._crosstalk:
+            values = _leaked(values, self._crosstalk)
+        values = list(map(add, values, self._errors.pop()))
+        if self._vibration[0] and self._payload.moving:
+            values = self._random.normal(values, self._vibration).tolist()
         if self._drift is not None:
             age = time - self._powered_up
             values = [value + rate * age for value, rate in zip(values, self._drift, strict=True)]
@@ -115,11 +151,11 @@ class Gauge:
             if is_active(push, plan_time) and self._track.knots:
                 tcp_turn = pose_of(self._track.at(time))[1]
                 force = rotate_back(tcp_turn, rotate_back(self._base_turn, push.force))
-                self._load(values, force, transform(self._mockup_in_tcp, push.point))
+                point = transform(self._mockup_in_tcp, push.point)
+                self._load(values, (force, cross(point, force)))
 
-    def _load(self, values: list[float], force_in_tcp: Vec3, point_in_tcp: Vec3) -> None:
-        force = rotate_back(self.sensor_in_tcp[1], force_in_tcp)
-        torque = cross(transform_back(self.sensor_in_tcp, point_in_tcp), force)
+    def _load(self, values: list[float], wrench_in_tcp: Wrench) -> None:
+        force, torque = wrench_in_parent(self._tcp_in_sensor, wrench_in_tcp)
         for axis, value in enumerate(force + torque):
             values[axis] += value
 

@@ -1,53 +1,51 @@
 """The contact between the two mock-ups, from where the robots really are."""
 
-from math import cos, sin, tan
-from typing import NamedTuple
+from math import ceil, tau
+from random import Random
 
 from hilbridge.config.base import Craft
 from hilbridge.config.emulator import TrueRobot
 from hilbridge.config.facility import Facility, Robot
 from hilbridge.geometry import (
+    NO_WRENCH,
+    ZERO,
     Pose,
-    Vec3,
-    add_scaled,
-    dot,
+    Wrench,
+    add,
+    compose,
+    cross,
+    invert,
     norm,
     relative,
     rotate,
-    rotate_back,
     scale,
-    sub,
     transform,
-    transform_back,
+    wrench_in_parent,
 )
-from sim_robots.physics.board import Board, Shape
-from sim_robots.physics.motion import Shadow, pose_of
+from sim_robots.physics.board import Board, Outcome, Shape
+from sim_robots.physics.mechanism import Point, mounted_points
+from sim_robots.physics.motion import Quirks, Shadow, pose_of
+from sim_robots.physics.structure import Structure, is_rigid
 
-_PLATE_RADIUS = 3.0
-"""Scenario metres. A real plate ends somewhere, so it cannot sweep a probe that is far away."""
-_RIM = 0.05
-"""Scenario metres of flat lip around a cone's opening."""
+_CRAFTS: tuple[Craft, Craft] = ("chaser", "target")
 _FASTEST_APPROACH = 2.0
 """m/s. The gap is not looked at again before it could have closed at this speed."""
 _LONGEST_SKIP = 0.02
-_RATE_STEP = 1e-5
-"""Seconds over which the speed of penetration is taken."""
+_LONGEST_STEP = 1.01e-3
+"""Of the arms' integration, s."""
+_LONGEST_PAUSE = 0.2
+"""After a longer time without a sample the arms are taken to have come to rest, s."""
 
 
-class Touch(NamedTuple):
-    """A contact force on one mock-up, in the frame of its robot's TCP."""
-
-    force: Vec3
-    point: Vec3
-
-
-def servo_times(facility: Facility, craft: Craft) -> tuple[float, float]:
-    """Return a robot's dead time and lag, s."""
+def servo_times(facility: Facility, craft: Craft) -> tuple[float, float, Quirks]:
+    """Return a robot's dead time and lag, s, and what else its servo does."""
     emulator = facility.emulator
     own = emulator.robots.get(craft, TrueRobot())
     delay_ms = emulator.delay_ms if own.delay_ms is None else own.delay_ms
     lag_ms = emulator.lag_ms if own.lag_ms is None else own.lag_ms
-    return 1e-3 * delay_ms, 1e-3 * lag_ms
+    phase = Random(f"{emulator.seed} {craft} wander").uniform(0.0, tau)
+    quirks = Quirks(tau * (own.servo_hz or 0.0), own.servo_damping, 1e-3 * own.wander_ms, phase)
+    return 1e-3 * delay_ms, 1e-3 * lag_ms, quirks
 
 
 def mockup_in_tcp(robot: Robot) -> Pose:
@@ -55,121 +53,102 @@ def mockup_in_tcp(robot: Robot) -> Pose:
     return relative(robot.tool.pose, robot.mount.pose)
 
 
-class Surface:
-    """A plate or a funnel, in lab lengths and in the frame of the target robot's TCP."""
-
-    def __init__(self, shape: Shape, length_scale: float, target_in_tcp: Pose) -> None:
-        self._is_cone = shape.is_cone
-        self._origin = transform(target_in_tcp, scale(shape.point_in_target, length_scale))
-        self._axis = rotate(target_in_tcp[1], shape.axis_in_target)
-        self._sin, self._cos = sin(shape.half_angle), cos(shape.half_angle)
-        self._height = shape.depth * length_scale
-        radius = shape.depth * tan(shape.half_angle) + _RIM if shape.is_cone else _PLATE_RADIUS
-        self._radius = radius * length_scale
-
-    def penetration(self, point: Vec3) -> tuple[float, Vec3 | None]:
-        """Return how far a point is behind the surface, and the normal if there is material."""
-        axis, offset = self._axis, sub(point, self._origin)
-        height = dot(offset, axis)
-        if not self._is_cone:
-            beside = dot(offset, offset) - height * height > self._radius**2
-            return -height, None if beside else axis
-        outward = add_scaled(offset, axis, -height)
-        radius = norm(outward)
-        depth = radius * self._cos - height * self._sin
-        below_lip = self._height - height
-        if depth <= 0.0 or below_lip <= 0.0 or radius > self._radius:
-            return min(depth, below_lip), None
-        if below_lip < depth:
-            return below_lip, axis
-        if radius * self._sin + height * self._cos <= 0.0:
-            distance = norm(offset)
-            return distance, scale(offset, -1.0 / distance)
-        return depth, add_scaled(scale(axis, self._sin), outward, -self._cos / radius)
-
-
 class Mockups:
-    """A spring with damping and stick-slip friction between the probe and the surface."""
+    """Both arms and the hardware between them, as one sensor meets them.
 
-    def __init__(self, facility: Facility, board: Board) -> None:
+    Attributes:
+        arms: How the chaser's and the target's arm yield; None for a rigid one.
+        next_look: Nothing happens before this time.
+    """
+
+    def __init__(self, facility: Facility, board: Board, craft: Craft) -> None:
         chaser, target = facility.robots.pair
-        self.tracks = (
-            Shadow(board, 0, servo_times(facility, "chaser")[1]),
-            Shadow(board, 1, servo_times(facility, "target")[1]),
-        )
+        self._tracks = [
+            Shadow(board, index, servo_times(facility, each)[1])
+            for index, each in enumerate(_CRAFTS)
+        ]
+        truths = [facility.emulator.robots.get(each, TrueRobot()) for each in _CRAFTS]
+        self.arms = [None if is_rigid(true) else Structure(true) for true in truths]
         self.next_look = 0.0
-        """There is no contact before this time."""
-        self._board = board
-        self._length_scale = facility.length_scale
+        self._board, self._facility = board, facility
+        self._on_target = craft == "target"
+        self._witness = craft == min(facility.sensors)
         self._chaser_base_in_target_base = relative(target.base.pose, chaser.base.pose)
         self._mockups_in_tcp = (mockup_in_tcp(chaser), mockup_in_tcp(target))
-        contact = facility.emulator.contact
-        self._stiffness, self._damping = contact.stiffness, contact.damping
-        self._friction = contact.friction
-        self._mounts = 0
+        self._mounts = -1
         self._shape: Shape | None = None
-        self._mounted: tuple[Vec3, Surface] | None = None
-        self._came_from_front = False
-        self._stuck_at: Vec3 | None = None
+        self._points: list[Point] = []
+        self._outcome = Outcome(0.0, 0)
+        self._time = self._felt_at = self._next_feel = -1.0
 
-    def touch(self, time: float, craft: Craft) -> Touch | None:
-        """Return the contact force on one of the mock-ups. Times must not go back."""
+    def touch(self, time: float) -> Wrench:
+        """Return the load on this sensor's mock-up in its TCP's frame. Times must not go back."""
         if self._board.mounts() != self._mounts:
             self._remount()
-        chaser, target = self.tracks
         self.next_look = time + _LONGEST_SKIP
-        if self._mounted is None:
-            return None
-        chaser.refresh()
-        target.refresh()
-        if not (chaser.knots and target.knots):
-            return None
-        probe_in_tcp, surface = self._mounted
-        chaser_tcp, target_tcp = pose_of(chaser.at(time)), pose_of(target.at(time))
-        probe = self._probe_in_target(chaser_tcp, target_tcp, probe_in_tcp)
-        depth, normal = surface.penetration(probe)
-        self.next_look = time + min(max(-depth, 0.0) / _FASTEST_APPROACH, _LONGEST_SKIP)
-        if depth <= 0.0 or normal is None:
-            self._came_from_front, self._stuck_at = depth <= 0.0, None
-            return None
-        if not self._came_from_front:
-            return None
-        pressure = self._stiffness * depth
-        if self._damping:
-            soon = pose_of(chaser.at(time + _RATE_STEP)), pose_of(target.at(time + _RATE_STEP))
-            moved = sub(self._probe_in_target(*soon, probe_in_tcp), probe)
-            pressure = max(0.0, pressure - self._damping * dot(moved, normal) / _RATE_STEP)
-        force = scale(normal, pressure)
-        if self._friction and self._stiffness:
-            force = add_scaled(force, self._stretch(probe, normal, pressure), -self._stiffness)
-        if craft == "target":
-            return Touch(scale(force, -1.0), probe)
-        force = rotate_back(self._chaser_base_in_target_base[1], rotate(target_tcp[1], force))
-        return Touch(rotate_back(chaser_tcp[1], force), probe_in_tcp)
+        yields = any(self.arms)
+        if not (self._points or yields):
+            return NO_WRENCH
+        for track in self._tracks:
+            track.refresh()
+            if not track.knots:
+                return NO_WRENCH
+        span, self._time = max(time - self._time, 1e-6), time
+        if not yields:
+            load = self._step(time, span)
+            self.next_look = self._next_feel
+            return load
+        self.next_look = time
+        if span > _LONGEST_PAUSE:
+            span = _LONGEST_STEP
+            for arm in filter(None, self.arms):
+                arm.forget()
+        count = ceil(span / _LONGEST_STEP)
+        for left in range(count - 1, 0, -1):
+            self._step(time - left * span / count, span / count)
+        return self._step(time, span / count)
 
-    def _probe_in_target(self, chaser_tcp: Pose, target_tcp: Pose, probe_in_tcp: Vec3) -> Vec3:
-        """Return the probe in the frame of the target robot's TCP."""
-        in_base = transform(self._chaser_base_in_target_base, transform(chaser_tcp, probe_in_tcp))
-        return transform_back(target_tcp, in_base)
+    def _step(self, time: float, step: float) -> Wrench:
+        tcps = []
+        for track, arm in zip(self._tracks, self.arms, strict=True):
+            position, turn = pose_of(track.at(time))
+            tcps.append((arm.move(position, step) if arm else position, turn))
+        loads = (NO_WRENCH, NO_WRENCH)
+        if time >= self._next_feel:
+            chaser_in_base = compose(self._chaser_base_in_target_base, tcps[0])
+            loads = self._feel(time, relative(tcps[1], chaser_in_base))
+        for arm, tcp, (force, _) in zip(self.arms, tcps, loads, strict=True):
+            if arm:
+                arm.load(force if force is ZERO else rotate(tcp[1], force))
+        return loads[self._on_target]
 
-    def _stretch(self, probe: Vec3, normal: Vec3, pressure: float) -> Vec3:
-        """Return how far the probe is bent sideways. It slips where friction cannot hold it."""
-        stretch = sub(probe, self._stuck_at or probe)
-        stretch = add_scaled(stretch, normal, -dot(stretch, normal))
-        length, longest = norm(stretch), self._friction * pressure / self._stiffness
-        if length > longest:
-            stretch = scale(stretch, longest / length)
-        self._stuck_at = sub(probe, stretch)
-        return stretch
+    def _feel(self, time: float, chaser_in_target: Pose) -> tuple[Wrench, Wrench]:
+        """Return the loads on both mock-ups, each in the frame of its own TCP."""
+        step, self._felt_at = max(time - self._felt_at, 1e-6), time
+        total = moment = ZERO
+        skip = _LONGEST_SKIP
+        for point in self._points:
+            place = transform(chaser_in_target, point.in_chaser)
+            force = point.force(place, step)
+            skip = min(skip, max(point.gap, 0.0) / _FASTEST_APPROACH)
+            if force is not ZERO:
+                total, moment = add(total, force), add(moment, cross(place, force))
+        self._next_feel = time + skip
+        if total is ZERO:
+            return NO_WRENCH, NO_WRENCH
+        latches = sum(point.caught_at is not None for point in self._points)
+        outcome = Outcome(max(self._outcome.peak_force, norm(total)), latches)
+        if self._witness and outcome != self._outcome:
+            self._outcome = outcome
+            self._board.note(self._mounts, outcome)
+        on_chaser = wrench_in_parent(invert(chaser_in_target), (total, moment))
+        return on_chaser, (scale(total, -1.0), scale(moment, -1.0))
 
     def _remount(self) -> None:
-        self._mounts = self._board.mounts()
-        shape = self._board.shape()
-        if shape == self._shape:
-            return
-        self._shape, self._mounted = shape, None
-        self._came_from_front, self._stuck_at = False, None
-        if shape is not None:
-            chaser, target = self._mockups_in_tcp
-            probe = transform(chaser, scale(shape.probe_in_chaser, self._length_scale))
-            self._mounted = (probe, Surface(shape, self._length_scale, target))
+        """Bolt on what the board says. The same hardware stays as it is, unless it has latches."""
+        self._mounts, shape = self._board.mounts(), self._board.shape()
+        self._outcome, self._next_feel = Outcome(0.0, 0), -1.0
+        law, length_scale = self._facility.emulator.contact, self._facility.length_scale
+        if shape != self._shape or law.latch is not None or not self._points:
+            self._shape = shape
+            self._points = mounted_points(law, shape, length_scale, self._mockups_in_tcp)

@@ -3,11 +3,15 @@
 The setpoint of time s is a knot at s + dead time. The servo's input runs straight from knot to
 knot, and on past the newest one for a while, so the delay does not depend on the controller's
 period. Quaternions are filtered by component and normalised, which errs by the cube of the angle.
+A second-order servo is solved likewise at the knots, ahead of the lag.
 """
 
 from bisect import bisect_right
+from cmath import exp as spiral
+from cmath import sqrt
 from collections.abc import Sequence
-from math import dist, exp, hypot
+from math import dist, exp, hypot, sin, tau
+from typing import NamedTuple
 
 from hilbridge.geometry import Pose
 from sim_robots.physics.board import Board, Knot
@@ -20,6 +24,50 @@ _LONGEST_EXTRAPOLATION = 0.012
 """Seconds for which motion goes on past the newest knot: the longest period of a controller."""
 _SLOW_CLOCK = 1.25
 """A drifting clock's cycle is at most this many periods long."""
+_WANDER_RATE = tau * 1.7
+"""rad/s."""
+
+
+class Quirks(NamedTuple):
+    """Where a servo is more than a dead time and a lag."""
+
+    frequency: float
+    """Of a second-order stage, rad/s; 0 for none."""
+    damping: float
+    wander: float
+    """Amplitude of the dead time, s."""
+    phase: float
+    """Of the wander, rad."""
+
+
+class _SecondOrder:
+    """y'' + 2 z w y' + w² y = w² u, for an input that runs straight from call to call."""
+
+    def __init__(self, frequency: float, damping: float) -> None:
+        self._frequency, self._decay = frequency, damping * frequency
+        self._spread = sqrt(self._decay**2 - frequency**2) or 1e-6 * frequency
+        self._input: Sequence[float] = ()
+        self._output: Sequence[float] = ()
+        self._rates: Sequence[float] = ()
+
+    def follow(self, command: Sequence[float], step: float) -> Sequence[float]:
+        """Return the output once the input has gone on to `command` within `step` seconds."""
+        before, self._input = self._input, command
+        if not before or (command is before and dist(command, self._output) < _SETTLED):
+            self._output, self._rates = command, [0.0] * len(command)
+            return command
+        decay, square = self._decay, self._frequency**2
+        slow, fast = (spiral((sign * self._spread - decay) * step) for sign in (1.0, -1.0))
+        even, odd = 0.5 * (slow + fast).real, (0.5 * (slow - fast) / self._spread).real
+        outputs, rates = [], []
+        for old, new, output, rate in zip(before, command, self._output, self._rates, strict=True):
+            slope = (new - old) / step
+            trail = 2.0 * decay * slope / square
+            error, error_rate = output - old + trail, rate - slope
+            outputs.append(new - trail + (even + decay * odd) * error + odd * error_rate)
+            rates.append(slope - square * odd * error + (even - decay * odd) * error_rate)
+        self._output, self._rates = outputs, rates
+        return outputs
 
 
 def _respond(
@@ -81,22 +129,36 @@ class Servo(Track):
     controller that has stalled would report a pose beyond its last command.
     """
 
-    def __init__(self, board: Board, robot: int, period: float, delay: float, lag: float) -> None:
-        super().__init__(lag, max(_SLOW_CLOCK * period - delay, 0.0))
+    def __init__(
+        self,
+        board: Board,
+        robot: int,
+        period: float,
+        delay: float,
+        lag: float,
+        quirks: Quirks | None = None,
+    ) -> None:
+        frequency, damping, wander, self._phase = quirks or (0.0, 0.0, 0.0, 0.0)
+        self._wander = min(wander, delay)
+        super().__init__(lag, max(_SLOW_CLOCK * period - delay + self._wander, 0.0))
+        self._second_order = _SecondOrder(frequency, damping) if frequency else None
         self._board = board
         self._robot = robot
         self._delay = delay
 
     def follow(self, time: float, command: Sequence[float]) -> None:
         """Take the setpoint of `time`. Only the first one given for a time counts."""
+        if self._wander:
+            time += self._wander * sin(_WANDER_RATE * time + self._phase)
         time += self._delay
+        last = self.knots[-1] if self.knots else None
+        if last is not None and time <= last[0]:
+            return
+        if self._second_order is not None:
+            command = self._second_order.follow(command, time - last[0] if last else 0.0)
         actual = command
-        if self.knots:
-            last = self.knots[-1]
-            if time <= last[0]:
-                return
-            if command is not last[1] or dist(command, last[2]) > _SETTLED:
-                actual = _respond(last, time, command, time, self._lag)
+        if last is not None and (command is not last[1] or dist(command, last[2]) > _SETTLED):
+            actual = _respond(last, time, command, time, self._lag)
         knot = (time, command, actual)
         self.append(knot)
         self._board.publish(self._robot, knot)

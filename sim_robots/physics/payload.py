@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Sequence
+from math import dist
 
 from hilbridge.config.emulator import TrueTool
 from hilbridge.geometry import (
+    NO_ROTATION,
     ZERO,
     Pose,
     Quat,
@@ -13,6 +15,7 @@ from hilbridge.geometry import (
     quat_mul,
     rotate_back,
     rotation_between,
+    scale,
     transform,
 )
 from sim_robots.physics.board import Knot
@@ -24,6 +27,8 @@ _SHORTEST_SPAN = 0.0035
 """Seconds between the poses from which accelerations are taken."""
 _LONGEST_EXTRAPOLATION = 2.1
 """In spans: the newest wrench is two cycles old at the most, unless the robot has stalled."""
+_STANDING = 1e-6
+"""A robot that goes less far from knot to knot stands, m."""
 _NOTHING = ZERO + ZERO
 
 Line = tuple[float, float, Sequence[float], Sequence[float]]
@@ -37,9 +42,18 @@ class Payload:
         tool: Its mass, centre and inertia.
         sensor_in_tcp: The sensor frame in the frame of the controller's TCP.
         gravity_in_base: m/s²; zero for a sensor that takes the weight out by itself.
+        swings: The TCP does not go where the knots say, so its own acceleration is left to `swing`.
+
+    Attributes:
+        moving: Whether the robot moved between its last two knots.
     """
 
-    def __init__(self, tool: TrueTool, sensor_in_tcp: Pose, gravity_in_base: Vec3) -> None:
+    def __init__(
+        self, tool: TrueTool, sensor_in_tcp: Pose, gravity_in_base: Vec3, swings: bool
+    ) -> None:
+        self.moving = False
+        self._swings = swings
+        self._tcp: Pose | None = None
         self._mass, self._centre, self._inertia = tool.mass, tool.centre, tool.inertia
         self._centre_in_tcp = transform(sensor_in_tcp, tool.centre)
         self._sensor_in_tcp = sensor_in_tcp[1]
@@ -54,6 +68,10 @@ class Payload:
         if last is not None and time - last[0] < _SHORTEST_SPAN:
             return
         tcp = pose_of(knot[2])
+        before, self._tcp = self._tcp or tcp, tcp
+        self.moving = dist(tcp[0], before[0]) + dist(tcp[1], before[1]) > _STANDING
+        if self._swings:
+            tcp = (ZERO, tcp[1])
         centre, turn = transform(tcp, self._centre_in_tcp), quat_mul(tcp[1], self._sensor_in_tcp)
         self._newest = (time, centre, turn)
         if last is None:
@@ -93,6 +111,12 @@ class Payload:
         if time > end + _LONGEST_EXTRAPOLATION * span:
             return time, time, second, _NOTHING
         return start, end, first, [(b - a) / span for a, b in zip(first, second, strict=False)]
+
+    def swing(self, acceleration_in_base: Vec3) -> Sequence[float]:
+        """Return the wrench in the sensor frame that an acceleration of the TCP adds."""
+        turn = self._newest[2] if self._newest else NO_ROTATION
+        force = rotate_back(turn, scale(acceleration_in_base, -self._mass))
+        return force + cross(self._centre, force)
 
     def _wrench(self, turn: Quat, acceleration: Vec3, spin: Vec3, spin_up: Vec3) -> Sequence[float]:
         """Newton and Euler, from the motion of the centre of mass in base axes."""
