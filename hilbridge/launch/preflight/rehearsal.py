@@ -50,7 +50,7 @@ def preflight(
     _judge_stability(plan, report)
     if not report.ok:
         return report
-    twin = emulated = facility and twin_of(facility, plan.scenario.contact is not None)
+    twin = emulated = facility and twin_of(facility, plan.scenario.contact)
     if twin is not None and start is not None:
         try:
             emulated = standing_at(twin, start, plan.period)

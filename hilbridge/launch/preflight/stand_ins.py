@@ -2,7 +2,7 @@
 
 from math import degrees
 
-from hilbridge.config.contact import Tool
+from hilbridge.config.contact import Contact, Tool
 from hilbridge.config.emulator import Emulator, TrueContact, TrueRobot, TrueSensor, TrueTool
 from hilbridge.config.facility import Facility, Robot, Robots
 from hilbridge.config.links import Rsi, Sensor
@@ -15,7 +15,7 @@ _SERVO_SHARE, _LONGEST_LAG_MS = 0.25, 4.0
 """The part of the calibrated delay that the twin plays as a servo lag, and not as dead time."""
 
 
-def twin_of(facility: Facility, contact: bool) -> Facility:
+def twin_of(facility: Facility, contact: Contact | None) -> Facility:
     """Return the facility with ideal devices, which have the calibrated delay and stiffness.
 
     Nothing of `facility.emulator` is used. Every robot of the twin speaks RSI and every sensor
@@ -23,7 +23,7 @@ def twin_of(facility: Facility, contact: bool) -> Facility:
 
     Args:
         facility: The lab.
-        contact: Whether the plan has a contact. Without one, slow sensors do.
+        contact: The plan's. Without one, slow sensors do.
     """
     calibration = facility.calibration
     lag_ms = min(_SERVO_SHARE * calibration.delay_ms, _LONGEST_LAG_MS)
@@ -41,7 +41,7 @@ def twin_of(facility: Facility, contact: bool) -> Facility:
         delay_ms=calibration.delay_ms - lag_ms,
         lag_ms=lag_ms,
         force_noise=0.0,
-        contact=TrueContact(**calibration.contact.model_dump()),
+        contact=TrueContact.as_calibrated(calibration.contact, not contact or contact.has_geometry),
         robots={"chaser": controller, "target": controller},
         sensors=dict.fromkeys(facility.sensors, gauge),
     )
@@ -49,7 +49,8 @@ def twin_of(facility: Facility, contact: bool) -> Facility:
         craft: Sensor(emulated=True, address=_ANY_PORT, http=_ANY_PORT, mount=sensor.mount)
         for craft, sensor in facility.sensors.items()
     }
-    believed = {"tools": dict.fromkeys(sensors, Tool(mass=0.0)), "sensor_delay_ms": 0.0}
+    tools = dict.fromkeys(sensors, Tool(mass=0.0))
+    believed = {"tools": tools, "sensor_delay_ms": 0.0, "robots": {}}
     chaser, target = map(_on_rsi, facility.robots.pair)
     changes = {
         "robots": Robots(chaser=chaser, target=target),

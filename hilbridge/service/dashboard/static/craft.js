@@ -7,6 +7,7 @@ export const UNKNOWN_SIZE = [1, 1, 1];
 
 /** Adds the probe, or what it meets, in scenario lengths. */
 export function addContactPart(parent, craft, contact, size) {
+  if (!contact.plane && !contact.cone) return;
   const metal = solid(0xe3e9f1, { side: THREE.DoubleSide });
   if (craft === "chaser") {
     if (vector(contact.probe).length()) rod(parent, [0, 0, 0], contact.probe, 0.035, metal, 0.022);
