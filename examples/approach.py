@@ -26,6 +26,7 @@ def guidance(state):
     return {
         "chaser.force": state["chaser.system.mass"] * body_to_orbit.inv().apply(acceleration),
         "chaser.torque": 300 * turn - 600 * state["chaser.angular_velocity"],
+        "value.miss": np.linalg.norm(offset),
     }
 
 

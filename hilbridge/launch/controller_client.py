@@ -13,6 +13,9 @@ import zmq
 
 from hilbridge.loop.controller_link import PROTOCOL_VERSION
 
+HELLO_INTERVAL = 0.1
+"""Seconds."""
+
 ControllerFunction = Callable[[dict[str, Any]], Mapping[str, Any] | None]
 """Takes the state, with vectors as arrays, and returns commands such as `chaser.force`."""
 
@@ -45,19 +48,17 @@ def serve_controller(
     Returns:
         The session's outcome: `completed`, `timeout` or `aborted`. None if it was stopped first.
     """
-    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
-        socket.linger, socket.immediate, socket.reconnect_ivl = 100, 1, 20
-        socket.connect(f"tcp://{address}")
+    with connected(address) as socket:
         while stop is None or not stop.is_set():
-            if not socket.poll(100):
-                _send(socket, {"hello": PROTOCOL_VERSION})
+            if not socket.poll(round(1000 * HELLO_INTERVAL)):
+                offer(socket, {"hello": PROTOCOL_VERSION})
                 continue
             message = msgpack.unpackb(socket.recv())
             while socket.poll(0):
                 message = msgpack.unpackb(socket.recv())
             if "end" in message:
                 return str(message["end"])
-            _send(socket, respond(controller, message))
+            offer(socket, respond(controller, message))
     return None
 
 
@@ -74,6 +75,18 @@ def controller_thread(controller: ControllerFunction, address: str) -> Iterator[
         thread.join(1.0)
 
 
-def _send(socket: zmq.Socket[bytes], message: dict[str, Any]) -> None:
-    if socket.poll(0, zmq.POLLOUT):
+@contextmanager
+def connected(address: str) -> Iterator[zmq.Socket[bytes]]:
+    """Yield a socket to a bridge's controller port. It connects whenever the bridge is there."""
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.linger, socket.immediate, socket.reconnect_ivl = 100, 1, 20
+        socket.connect(f"tcp://{address}")
+        yield socket
+
+
+def offer(socket: zmq.Socket[bytes], message: dict[str, Any]) -> bool:
+    """Send a message if the bridge is there, and return whether it was."""
+    there = bool(socket.poll(0, zmq.POLLOUT))
+    if there:
         socket.send(msgpack.packb(message))
+    return there

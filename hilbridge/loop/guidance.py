@@ -5,111 +5,65 @@ without the controller.
 """
 
 from collections.abc import Sequence
-from math import hypot, isfinite, isnan, nan, radians
-from typing import Any
+from math import isnan
 
 from hilbridge.config.controller import Controller
 from hilbridge.control.flight import Flight
-from hilbridge.errors import SafetyError, suggest
-from hilbridge.geometry import ZERO, Pose, Quat, Twist, Vec3, quat_from_rpy, quat_normalized, vec3
+from hilbridge.errors import SafetyError
+from hilbridge.geometry import ZERO, Pose, Quat, Twist, Vec3, quat_normalized, vec3
+from hilbridge.loop.controller_answers import Answers
+from hilbridge.loop.controller_view import View
 from hilbridge.loop.pose_stream import PoseStream
-from hilbridge.loop.sequencer import require_group
+from hilbridge.loop.record import TRAILING
+from hilbridge.peers.layout import Layout, Message
 from hilbridge.readings import CRAFTS
-from hilbridge.signals import Signal, group
+from hilbridge.signals import Signal
 
-_COMPONENTS = {*"wxyz", "roll", "pitch", "yaw", "xx", "yy", "zz", "xy", "xz", "yz"}
-_CRAFT_COMMANDS = (
-    ("force", "xyz", "N", "force through the centre of mass, in body axes"),
-    ("torque", "xyz", "Nm", "torque, in body axes"),
-    ("position", "xyz", "m", "position for the state's pose_time"),
-    ("quaternion", "wxyz", "", "attitude for the state's pose_time"),
-)
+_LAB = ("robot.{}.measured.position.", "robot.{}.measured.quaternion.", "sensor.{}.load.")
+"""What ROS 2 gets of the lab, unless the plan chooses."""
 
 
 class Guidance:
-    """An answer is a flat tuple: connected, the time of the state answered, then each command.
+    """Asks the controller at its rate, holds it to its deadline, and carries out its commands.
 
-    A command that the answer leaves out is NaN.
+    Attributes:
+        answers: Turns the controller's messages into the cycle's inputs.
+        lead: From a state to its `pose_time`, s.
+        interval: From one state to the next, s.
     """
 
     def __init__(self, settings: Controller, flight: Flight, period: float) -> None:
         self.settings = settings
+        self.answers = Answers(settings, flight)
+        self.signals = self.answers.signals
         self._flight = flight
         self._period = period
         self._every = max(1, round(settings.period_ms / 1000.0 / period))
-        self._lead = (self._every + max(1, round(settings.deadline_ms / 1000.0 / period))) * period
-        self._asked = self._answered = -self._every * period
-        self._groups: dict[str, int | list[int]] = {}
+        self.interval = self._every * period
+        self.lead = (self._every + max(1, round(settings.deadline_ms / 1000.0 / period))) * period
+        self._answered = -self.interval
         self._streams: dict[str, PoseStream] = {}
-        self._slots: dict[str, slice] = {}
-        self.signals = [
-            Signal("controller.connected", "", "1 once the user's controller is there"),
-            Signal("controller.answered", "s", "Time of the state that it answered last"),
-        ]
-        for craft in CRAFTS:
-            for name, parts, unit, meaning in _CRAFT_COMMANDS:
-                self._declare(f"{craft}.{name}", parts, unit, meaning)
-        for name, arm in flight.world.arms.items():
-            self._declare(f"{name}.torque", range(1, len(arm.dofs) + 1), "Nm", "joint torque")
 
-    def bind(self, names: Sequence[str], default: Sequence[str]) -> None:
+    def bind(self, row_signals: Sequence[Signal], default: Sequence[Signal]) -> None:
         """Learn the row's columns, and those that the controller gets unless the plan chooses."""
-        chosen = set() if self.settings.signals else set(default)
-        for position, wanted in enumerate(self.settings.signals, start=1):
-            chosen.update(require_group(f"controller.signals[{position}]", wanted, names[:-2]))
-        for column, name in enumerate(names):
-            whole, _, part = name.rpartition(".")
-            if name in chosen and (part in _COMPONENTS or part.isdigit()):
-                columns = self._groups.setdefault(whole, [])
-                if isinstance(columns, list):
-                    columns.append(column)
-            elif name in chosen:
-                self._groups[name] = column
+        signals = [signal for signal in row_signals if signal not in TRAILING]
+        names = [signal.name for signal in default]
+        if self.settings.ros2 is not None:
+            lab = tuple(start.format(craft) for start in _LAB for craft in CRAFTS)
+            names += [signal.name for signal in signals if signal.name.startswith(lab)]
+        self._view = View(self.settings, signals, names, getattr(self._flight, "onboard", []))
 
-    def no_answer(self, connected: bool) -> tuple[float, ...]:
-        """Return the inputs from before the first answer."""
-        return (float(connected), *[nan] * (len(self.signals) - 1))
+    @property
+    def layout(self) -> Layout:
+        """What the controller gets, and what the plan says that it gives."""
+        return Layout(self._view.entries, self.answers.entries)
 
-    def state(self, row: Sequence[float]) -> dict[str, Any] | None:
-        """Return the state message of a running cycle's row, if one is due."""
+    def state(self, row: Sequence[float]) -> Message | None:
+        """Take a running cycle's row, and return its state message if one is due."""
+        self._view.note(row)
         if round(row[0] / self._period) % self._every:
             return None
-        self._asked = row[0]
-        state = {
-            name: [float(row[c]) for c in columns]
-            if isinstance(columns, list)
-            else float(row[columns])
-            for name, columns in self._groups.items()
-        }
-        return {**state, "t": row[0], "step": int(row[1]), "pose_time": row[0] + self._lead}
-
-    def parse(self, message: Any) -> tuple[float, ...]:
-        """Return an answer message as inputs.
-
-        Raises:
-            SafetyError: It is not a valid answer, or reports that the controller has failed.
-        """
-        if not isinstance(message, dict):
-            raise SafetyError("The controller sent something that is not a msgpack map.")
-        if "error" in message:
-            raise SafetyError(f"The controller failed: {str(message['error'])[:300]}")
-        (t,) = _numbers("t", [message.get("t")], 1)
-        if not 0.0 <= t <= self._asked:
-            raise SafetyError("The controller's answer must carry the 't' of a state it was sent.")
-        answer = [1.0, t, *[nan] * (len(self.signals) - 2)]
-        for key, value in message.items():
-            craft, _, name = str(key).partition(".")
-            if name == "rpy_deg" and craft in CRAFTS:
-                attitude = quat_from_rpy(*map(radians, _numbers(key, value, 3)))
-                answer[self._slots[f"{craft}.quaternion"]] = attitude
-            elif slot := self._slots.get(key):
-                answer[slot] = values = _numbers(key, value, slot.stop - slot.start)
-                if name == "quaternion" and not abs(hypot(*values) - 1.0) < 1e-3:
-                    raise SafetyError(f"The controller's '{key}' is not a unit quaternion.")
-            elif key != "t":
-                cure = suggest(str(key), self._slots)
-                raise SafetyError(f"The controller sent the unknown command '{key!s:.60}'. {cure}")
-        return tuple(answer)
+        return self._view.state(row, row[0] + self.lead)
 
     def apply(self, t: float, answer: Sequence[float]) -> None:
         """Act on an answer if it is new.
@@ -120,18 +74,15 @@ class Guidance:
         if answer[1] > self._answered:
             self._answered = answer[1]
             self._command(t, answer)
-        elif t - self._answered > self._lead + 0.5 * self._period:
+        elif t - self._answered > self.lead + 0.5 * self._period:
             raise SafetyError(
                 f"The controller went silent: no answer within {self.settings.deadline_ms:g} ms. "
                 "Speed it up, or raise controller.deadline_ms."
             )
 
-    def _declare(self, key: str, parts: Sequence[object], unit: str, meaning: str) -> None:
-        self._slots[key] = slice(len(self.signals), len(self.signals) + len(parts))
-        self.signals += group(f"controller.{key}", parts, unit, f"The controller's {meaning}")
-
     def _command(self, t: float, answer: Sequence[float]) -> None:
-        given = {key: answer[at] for key, at in self._slots.items() if not isnan(answer[at.start])}
+        slots = self.answers.commands.items()
+        given = {key: answer[at] for key, at in slots if not isnan(answer[at.start])}
         wrenches: dict[str, tuple[Vec3, Vec3] | None] = {}
         for craft in CRAFTS:
             force, torque = given.get(f"{craft}.force"), given.get(f"{craft}.torque")
@@ -157,7 +108,7 @@ class Guidance:
         stream = self._streams[craft]
         last_position, last_turn = stream.newest_pose
         pose = (vec3(position or last_position), _unit(turn or last_turn))
-        stream.add(max(self._answered + self._lead, stream.newest_time + self._period), pose)
+        stream.add(max(self._answered + self.lead, stream.newest_time + self._period), pose)
         if begins:
 
             def motion(elapsed: float) -> tuple[Pose, Twist]:
@@ -169,10 +120,3 @@ class Guidance:
 def _unit(values: Sequence[float]) -> Quat:
     w, x, y, z = values
     return quat_normalized((w, x, y, z))
-
-
-def _numbers(key: str, value: Any, count: int) -> list[float]:
-    fits = isinstance(value, list) and len(value) == count
-    if not (fits and all(type(item) in (int, float) and isfinite(item) for item in value)):
-        raise SafetyError(f"The controller's '{key}' must be {count} finite number(s).")
-    return [float(item) for item in value]

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hilbridge.cli.options import SessionArgument
+from hilbridge.errors import InputError
 
 
 def command(
@@ -13,7 +14,10 @@ def command(
     out: Annotated[
         Path | None,
         typer.Option(
-            "--out", "-o", metavar="FILE", help="A .csv, .mat or .npz file. [SESSION/signals.csv]"
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="A .csv, .mat or .npz file, or a bag's folder. [SESSION/signals.csv]",
         ),
     ] = None,
     signals: Annotated[
@@ -35,13 +39,17 @@ def command(
     decimal_comma: Annotated[
         bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")
     ] = False,
+    ros2: Annotated[
+        bool, typer.Option("--ros2", help="Write a ROS 2 bag. [SESSION/rosbag]")
+    ] = False,
     list_signals: Annotated[
         bool, typer.Option("--list", help="Only list the signals, with unit and meaning.")
     ] = False,
 ) -> None:
-    """Write a session's signals to a CSV, MATLAB or NumPy file, in full precision."""
+    """Write a session's signals in full precision: CSV, MATLAB, NumPy or a ROS 2 bag."""
     from hilbridge.analysis.export import export
     from hilbridge.log.reader import open_session, split_names
+    from hilbridge.peers.peer import needing_extra
 
     log = open_session(session, all_cycles)
     wanted = split_names(signals or [])
@@ -52,8 +60,15 @@ def command(
             if signal.name in names:
                 print(f"{signal.name:{width}}  {signal.unit:8}  {signal.meaning}")
         return
-    out = out or log.path.parent / "signals.csv"
-    rows, columns = export(log, out, wanted, rate, decimal_comma)
+    out = out or log.path.parent / ("rosbag" if ros2 else "signals.csv")
+    if not ros2:
+        rows, columns = export(log, out, wanted, rate, decimal_comma)
+    elif decimal_comma:
+        raise InputError("--decimal-comma is for CSV, and a bag has no text. Leave it out.")
+    else:
+        with needing_extra("ros2", "A ROS 2 bag"):
+            from hilbridge.analysis.bag import write_bag
+        rows, columns = write_bag(log, out, wanted, rate)
     print(f"Wrote {rows} rows of {columns} signals to {out}")
     if not rows and not all_cycles:
         typer.echo("The plan never began. --all-cycles gives what was recorded.", err=True)

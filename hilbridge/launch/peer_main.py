@@ -1,0 +1,87 @@
+"""The process of an FMU, or of ROS 2. To the loop it is a controller like any other."""
+
+import os
+import socket
+from contextlib import suppress
+from pathlib import Path
+from threading import Thread
+from time import monotonic
+from typing import Any
+
+import msgpack
+import zmq
+
+from hilbridge.config.controller import Controller, Ros2
+from hilbridge.errors import HilbridgeError
+from hilbridge.launch.channel import error_frame, message_frame
+from hilbridge.launch.children import greet_parent
+from hilbridge.launch.controller_client import HELLO_INTERVAL, connected, offer
+from hilbridge.loop.controller_link import PROTOCOL_VERSION
+from hilbridge.peers.layout import Layout
+from hilbridge.peers.peer import Peer, needing_extra
+
+
+def _open(order: dict[str, Any]) -> Peer:
+    settings, layout = (
+        Controller.model_validate(order["controller"]),
+        Layout.of_plain(order["layout"]),
+    )
+    if settings.fmu is not None:
+        with needing_extra("fmu", "controller.fmu: an FMU"):
+            from hilbridge.peers.fmu import FmuPeer
+        return FmuPeer(settings.fmu, layout, order["interval"], Path(order["folder"]))
+    with needing_extra("ros2", "controller.ros2: ROS 2"):
+        from hilbridge.peers.ros import RosPeer
+    return RosPeer(settings.ros2 or Ros2(), layout)
+
+
+def _serve(peer: Peer, loop: zmq.Socket[bytes]) -> None:
+    """Pass on every state, in order, until the session ends."""
+    poller = zmq.Poller()
+    for source in (loop, *peer.wakers):
+        poller.register(source, zmq.POLLIN)
+    running, greeted = False, 0.0
+    while True:
+        poller.poll(round(1000 * HELLO_INTERVAL))
+        try:
+            if loop.poll(0):
+                message = msgpack.unpackb(loop.recv())
+                if "end" in message:
+                    with suppress(HilbridgeError):
+                        peer.close(message["end"])
+                    return
+                running = True
+                peer.take(message)
+            for answer in peer.answers():
+                offer(loop, answer)
+        except HilbridgeError as error:
+            offer(loop, {"error": str(error)})
+        if not running and monotonic() > greeted + HELLO_INTERVAL / 2 and peer.ready():
+            offer(loop, {"hello": PROTOCOL_VERSION, "name": peer.name})
+            greeted = monotonic()
+
+
+def _leave_with(parent: socket.socket) -> None:
+    """End this process when the parent does, even if the FMU never returns."""
+    with suppress(OSError):
+        parent.recv(1)
+    os._exit(0)
+
+
+def main() -> None:
+    """Serve one session for the parent process."""
+    parent, order = greet_parent(lambda: os._exit(1))
+    Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    try:
+        peer = _open(order)
+    except HilbridgeError as error:
+        parent.sendall(error_frame(error))
+    else:
+        parent.sendall(message_frame({}))
+        with connected(order["controller"]["listen"]) as loop:
+            _serve(peer, loop)
+    os._exit(0)  # Neither DDS's threads nor an FMU's get to delay the exit.
+
+
+if __name__ == "__main__":
+    main()

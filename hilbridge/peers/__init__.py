@@ -1,0 +1,1 @@
+"""What outside programs speak: plain UDP, ROS 2 and FMI."""

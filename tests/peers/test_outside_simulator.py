@@ -1,0 +1,45 @@
+"""An outside simulator owns the dynamics: its poses move the robots, and the wrench goes back."""
+
+import json
+
+import numpy as np
+import pytest
+
+from hilbridge.config.loading import load_plan
+from hilbridge.launch.devices import free_address
+from tests.support.peers import PEERS, fly, python_with, running
+
+PLAN = PEERS / "basilisk.toml"
+
+
+def restitution(stiffness, damping, mass):
+    """Of a spring and damper that never pull, in closed form."""
+    ratio = damping / (2 * np.sqrt(stiffness * mass))
+    return np.exp(-2 * ratio / np.sqrt(1 - ratio**2) * np.arccos(ratio))
+
+
+@pytest.mark.peer
+def test_basilisk_flies_the_robots_through_a_bounce():
+    address = free_address()
+    with running(python_with("basilisk"), PEERS / "basilisk_poses.py", address[10:]) as process:
+        trace = fly(load_plan(PLAN, None, [f"controller.listen={address}"]))
+        record = np.array(json.loads(process.communicate(timeout=60)[0]))
+    assert trace.outcome == "completed", trace.cause
+    t, chaser, chaser_speed, target, target_speed = record[:, [0, 1, 4, 7, 10]].T
+    assert 500 * chaser_speed + 400 * target_speed == pytest.approx(500 * 0.02)
+    # A delay takes stiffness times delay from the damping: here 6 ms, to the middle of a step.
+    rebound = (target_speed[-1] - chaser_speed[-1]) / 0.02
+    assert rebound == pytest.approx(restitution(5000, 300 - 5000 * 0.006, 2000 / 9), abs=0.005)
+    reported = trace["robot.target.measured.position"] - trace["robot.chaser.measured.position"]
+    gap = np.interp(trace["t"] - 0.016, t, target - chaser)
+    assert np.abs(np.linalg.norm(reported, axis=1) - gap)[10:].max() < 1e-4
+    assert np.ptp(gap) > 0.01
+
+
+def test_the_mean_wrench_carries_the_whole_impulse_to_a_slow_simulator():
+    states = []
+    plan = load_plan(PLAN, None, ["controller.period_ms=100", "step[1].duration=2.05"])
+    trace = fly(plan, states.append)
+    impulse = 0.1 * sum(state["contact.force"][0] for state in states)
+    assert impulse < -5
+    assert impulse == pytest.approx(500 * (trace["chaser.velocity.x"][-1] - 0.02), rel=1e-9)
