@@ -45,7 +45,7 @@ def export(
     if suffix not in (".csv", ".mat", ".npz"):
         raise InputError(f"{path}: end the name in .csv, .mat or .npz, to choose the format.")
     names = session.names(["t", *(signals or ["*"])])
-    blocks = _thinned(session.blocks(names), _share(rate, session.period))
+    blocks = rows_at(rate, session, names)
     with replacing(path) as file:
         if suffix == ".csv":
             return _write_csv(file, names, blocks, decimal_comma), len(names)
@@ -53,6 +53,11 @@ def export(
             columns = _Columns(scratch, len(names), blocks)
             (_write_mat if suffix == ".mat" else _write_npz)(file, session, names, columns)
             return columns.rows, len(names)
+
+
+def rows_at(rate: float | None, session: Session, names: Sequence[str]) -> Iterator[Rows]:
+    """Return the named signals in blocks of rows, picked at `rate` Hz or all."""
+    return _thinned(session.blocks(names), _share(rate, session.period))
 
 
 def _share(rate: float | None, period: float) -> float:

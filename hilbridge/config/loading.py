@@ -32,7 +32,10 @@ def load_plan(
     table = documents.read(path)
     table.setdefault("id", path.stem)
     table.setdefault("title", path.stem)
-    return _plan(documents, table, facility, overrides, root or Path())
+    loaded = _plan(documents, table, facility, overrides, root or Path())
+    if loaded.controller is not None and root is None:
+        loaded.controller.trust()
+    return loaded
 
 
 def plan_from_text(

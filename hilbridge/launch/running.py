@@ -1,9 +1,7 @@
 """Runs one job from its admission to its protocol."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import replace
-from functools import partial
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
@@ -15,9 +13,9 @@ from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.launch.admission import Admission, admit
 from hilbridge.launch.attempts import attempt_until_valid
 from hilbridge.launch.bench import Bench, Output
-from hilbridge.launch.controller_client import ControllerFunction, controller_thread, respond
-from hilbridge.launch.devices import free_address
+from hilbridge.launch.controller_client import ControllerFunction
 from hilbridge.launch.interrupts import collected_interrupts
+from hilbridge.launch.peers import controlled_job
 from hilbridge.launch.real_bench import RealBench
 from hilbridge.launch.recording import Recording, Result, new_session_folder
 from hilbridge.launch.virtual_bench import VirtualBench
@@ -63,14 +61,8 @@ def run(
     """
 
     def attempt(earlier: list[Event]) -> Result:
-        job, events = Job.of_plan(plan), [*change_events(plan.places.changes), *earlier]
-        with ExitStack() as stack:
-            if controller is not None and plan.controller is not None:
-                job = replace(job, responder=partial(respond, controller))
-                if not virtual:
-                    settings = plan.controller.model_copy(update={"listen": free_address()})
-                    job = replace(job, plan=plan.model_copy(update={"controller": settings}))
-                    stack.enter_context(controller_thread(controller, settings.listen))
+        events = [*change_events(plan.places.changes), *earlier]
+        with controlled_job(plan, controller, virtual) as job:
             return run_job(job, out, virtual, enable_motion, watcher, events, operator)
 
     return attempt_until_valid(attempt, repeat, out)

@@ -101,7 +101,7 @@ class Machine:
         obstacle, facility = self._rig.obstacle(), self._job.facility
         patience = facility.connect_timeout if facility else 0.0
         if obstacle is None and self._guidance is not None and not inputs.guidance[0]:
-            obstacle = f"No controller has connected to {self._guidance.settings.listen}."
+            obstacle = f"No controller has connected {self._guidance.settings.place}."
             patience = self._guidance.settings.connect_timeout
         self._waited += 1
         if obstacle is None:

@@ -69,7 +69,7 @@ class PlanProgram:
         for position, wanted in enumerate(self._plots, start=1):
             require_group(f"plots[{position}]", wanted, names)
         if self.guidance is not None:
-            self.guidance.bind(names, default=[signal.name for signal in self.signals])
+            self.guidance.bind(row_signals, default=self.signals)
 
     def run_up(self, standing: Setpoints) -> tuple[Setpoints, Setpoints]:
         """Return the setpoints of the present state, and of that state coasting for a period."""

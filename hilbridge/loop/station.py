@@ -9,7 +9,7 @@ from hilbridge.config.plan import default_period_ms
 from hilbridge.drivers.links import Links
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.loop.clock import Pacer
-from hilbridge.loop.controller_link import ControllerLink, SocketLink
+from hilbridge.loop.controller_link import ControllerLink, open_link
 from hilbridge.loop.cycle import Cycle
 from hilbridge.loop.job import Job
 from hilbridge.loop.program import Inputs
@@ -158,10 +158,9 @@ class Station:
         if self._controller is not None:
             self._controller.close("aborted")
             self._controller = None
-        if cycle.guidance is not None and cycle.job.responder is not None:
-            self._controller = ControllerLink(cycle.guidance, cycle.job.responder)
-        elif cycle.guidance is not None:
-            self._controller = SocketLink(cycle.guidance, self._reactor)
+        if cycle.guidance is not None:
+            responder = cycle.job.responder
+            self._controller = open_link(cycle.guidance, responder, self._reactor, self._emit)
 
     def _answer(self, cycle: Cycle) -> tuple[float, ...]:
         """Return the controller's newest answer. A faulty one aborts the session."""

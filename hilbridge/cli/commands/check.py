@@ -19,10 +19,12 @@ def command(
 
     from hilbridge.cli.summary import plain
     from hilbridge.config.loading import load_plan
+    from hilbridge.launch.peers import controlled_job
     from hilbridge.launch.preflight.rehearsal import preflight
 
     loaded = load_plan(plan, facility, overrides or ())
-    with Console(stderr=True).status("Rehearsing") as status:
+    with controlled_job(loaded) as job, Console(stderr=True).status("Rehearsing") as status:
+        loaded = job.plan or loaded
         report = preflight(loaded, progress=lambda place: status.update(f"Rehearsing: {place}"))
     print(json.dumps(report.data) if as_json else plain(report.text))
     raise typer.Exit(0 if report.ok else SafetyError.exit_code)

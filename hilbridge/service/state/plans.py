@@ -16,6 +16,7 @@ from hilbridge.config.validation import validate
 from hilbridge.errors import InputError
 from hilbridge.formats.textfiles import read_text
 from hilbridge.service import keys
+from hilbridge.service.state.reach import confine_controller
 
 _MOST_FILES = 500
 _MOST_FOLDERS = 2000
@@ -94,7 +95,7 @@ def confined_plan(
     table["facility"] = None if named == "none" else facility
     plan = validate(Plan, table, documents.places, documents.attachment)
     plan._places = documents.places
-    return plan, remarks
+    return plan, remarks + confine_controller(plan, bool(text), overrides)
 
 
 def facility_changes(name: str, overrides: Sequence[str]) -> list[Change]:
