@@ -5,20 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictInt, model_validator
 
 from hilbridge.config.base import Attachment, Craft, Model, Number
 from hilbridge.errors import InputError
-from hilbridge.formats.ccsds import kind_of
-from hilbridge.formats.trajectory import (
+from hilbridge.formats.trajectory.columns import Columns
+from hilbridge.formats.trajectory.ephemeris import placed, read_arcs
+from hilbridge.formats.trajectory.epochs import parse_epoch
+from hilbridge.formats.trajectory.reference import Reference
+from hilbridge.formats.trajectory.table import read_table_tracks
+from hilbridge.formats.trajectory.track import (
     CCSDS_LVLH_IN_SCENARIO,
     SECONDS,
     Track,
-    parse_epoch,
     require_nearby,
 )
-from hilbridge.formats.trajectory_ccsds import Reference, read_ccsds_track
-from hilbridge.formats.trajectory_table import read_table_tracks
 
 REMAINING = "playback.remaining"
 """The signal that a step without an end of its own waits for."""
@@ -35,6 +36,15 @@ class Recording:
     start: float
     stop: float
     """The part to play, in the tracks' time."""
+    reference: Reference | None
+    """The orbit that the scenario frame rides on, if a file states it."""
+    unused: list[str]
+    """The headers of the columns that are not played."""
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings about the files."""
+        return list(dict.fromkeys(note for track in self.tracks.values() for note in track.notes))
 
 
 class Play(Model):
@@ -44,11 +54,15 @@ class Play(Model):
     craft: Craft = "chaser"
     """The spacecraft."""
     file: Attachment
-    """A CSV of time and pose, a CCSDS OEM (position) or a CCSDS AEM (attitude)."""
+    """A table of time and pose (CSV, TUM, EuRoC), a CCSDS OEM or AEM, or STK's .e or .a."""
+    columns: tuple[str, ...] | dict[str, str | StrictInt] | None = None
+    """For a table: a name for each column, or `{ t = "stamp", "x [mm]" = 2 }` for some."""
     attitude: Attachment | None = None
-    """A second file for the attitude, if `file` has the position: an AEM or a CSV."""
+    """A second file for the attitude, if `file` has the position: a table, an AEM or an .a."""
+    attitude_columns: tuple[str, ...] | dict[str, str | StrictInt] | None = None
+    """Like `columns`, for that file."""
     reference: Attachment | None = None
-    """For files in an inertial frame: the OEM of the orbit that the scenario frame rides on."""
+    """For files in an inertial frame: the OEM or .e of the scenario frame's orbit."""
     axes: Literal["scenario", "ccsds-lvlh"] | None = None
     """The axes of a file that does not settle them. `ccsds-lvlh` is x along track and z down."""
     follow: Literal["pose", "position", "attitude"] | None = None
@@ -79,10 +93,14 @@ class Play(Model):
     @cached_property
     def recording(self) -> Recording:
         """The files' samples."""
+        unused: list[str] = []
         if self.attitude is None:
-            tracks = self._read(self.file, self.follow)
+            if self.attitude_columns is not None:
+                raise InputError("'attitude_columns' needs an 'attitude' file. Use 'columns'.")
+            tracks = self._read(self.file, self.columns, self.follow, unused)
         else:
-            tracks = self._read(self.file, "position") | self._read(self.attitude, "attitude")
+            tracks = self._read(self.file, self.columns, "position", unused)
+            tracks |= self._read(self.attitude, self.attitude_columns, "attitude", unused)
             tracks = {self.follow: tracks[self.follow]} if self.follow in tracks else tracks
         first, *others = tracks.values()
         if others and others[0].clock != first.clock:
@@ -99,34 +117,47 @@ class Play(Model):
         stop = _time("stop", self.stop, first, earliest, latest)
         if not start < stop:
             raise InputError("'start' has to come before 'stop' and the end of the file.")
+        tracks = {part: track.playable(start, stop) for part, track in tracks.items()}
         if path := tracks.get("position"):
             before, after = path.times[path.times <= start], path.times[path.times >= stop]
             ends = before.max(initial=path.times[0]), after.min(initial=path.times[-1])
             require_nearby(path.only((path.times >= ends[0]) & (path.times <= ends[1])))
-        return Recording(tracks, start, stop)
+        return Recording(tracks, start, stop, self._orbit, unused)
 
     @property
     def length(self) -> float:
         """How long the playing takes, s, without any lead-in."""
         return (self.recording.stop - self.recording.start) / self.speed
 
-    def _read(self, file: Attachment, follow: str | None) -> dict[str, Track]:
-        kind = kind_of(file.text, file.name)
-        if kind is None:
+    @cached_property
+    def _orbit(self) -> Reference | None:
+        if (file := self.reference) is None:
+            return None
+        return Reference(read_arcs(file.text, file.name, self.max_gap) or [], file.name)
+
+    def _read(
+        self, file: Attachment, columns: Columns | None, follow: str | None, unused: list[str]
+    ) -> dict[str, Track]:
+        """Return a file's tracks, and add the columns that are left over to `unused`."""
+        arcs = read_arcs(file.text, file.name, self.max_gap)
+        if arcs is None:
             if self.reference is not None:
                 cure = "Give its poses in the scenario frame, and leave 'reference' out."
                 raise InputError(f"{file.name}: a table does not name its frame. {cure}")
-            tracks = read_table_tracks(file.text, file.name, self.craft, follow, self.max_gap)
+            tracks, left = read_table_tracks(
+                file.text, file.name, self.craft, follow, self.max_gap, columns
+            )
+            unused += left
             if self.axes == "ccsds-lvlh":
                 return {key: one.turned(CCSDS_LVLH_IN_SCENARIO) for key, one in tracks.items()}
             return tracks
-        part = "position" if kind == "OEM" else "attitude"
+        if columns is not None:
+            raise InputError(f"{file.name}: its format fixes its columns. Leave 'columns' out.")
+        part = "attitude" if arcs[0].track.turns else "position"
         if follow not in (None, part):
-            cure = "Name an OEM as 'file' and an AEM as 'attitude'."
-            raise InputError(f"{file.name}: an {kind} has only the {part}. {cure}")
-        orbit = self.reference
-        reference = Reference(orbit.text, orbit.name, self.max_gap) if orbit else None
-        return {part: read_ccsds_track(file.text, file.name, reference, self.axes, self.max_gap)}
+            cure = "Name an OEM or .e as 'file', and an AEM or .a as 'attitude'."
+            raise InputError(f"{file.name}: this file has only the {part}. {cure}")
+        return {part: placed(arcs, file.name, self._orbit, self.axes, self.max_gap)}
 
 
 def _time(key: str, given: float | str | None, track: Track, first: float, last: float) -> float:
@@ -135,7 +166,7 @@ def _time(key: str, given: float | str | None, track: Track, first: float, last:
     if isinstance(given, str):
         if track.clock == SECONDS:
             raise InputError(f"'{key}': the file counts in seconds. Give a number, without quotes.")
-        given = (parse_epoch(given, f"'{key}'") - track.epoch) * 1e-9
+        given = (parse_epoch(given, f"'{key}'", track.clock) - track.epoch) / 1e9
     if not first - 1e-6 <= given <= last + 1e-6:
         span = f"{first:.12g} to {last:.12g} s"
         raise InputError(f"'{key}' is at {given:.12g} s, outside the file's {span}.")
@@ -155,7 +186,7 @@ def playing_time(actions: Iterable[object], first_step: bool = False) -> float |
         raise ValueError("a spacecraft plays one 'file' in a step; add a second as its 'attitude'")
     one, other = (next(iter(play.recording.tracks.values())) for play in (plays[0], plays[-1]))
     if SECONDS not in (one.clock, other.clock):
-        apart = (one.epoch - other.epoch) * 1e-9
+        apart = (one.epoch - other.epoch) / 1e9
         apart += plays[0].recording.start - plays[-1].recording.start
         if one.clock != other.clock or abs(apart) > 1e-3 or plays[0].speed != plays[-1].speed:
             raise ValueError(

@@ -6,9 +6,11 @@ from math import hypot
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hilbridge import geometry as g
-from hilbridge.formats.trajectory import Array, Track
+from hilbridge.formats.trajectory.knots import fit, overshoot_notes, spline
+from hilbridge.formats.trajectory.track import Array, Track
 
 Numbers = Sequence[float]
 
@@ -36,40 +38,54 @@ def turn_and_spin(attitude: Point) -> tuple[g.Quat, g.Vec3]:
 
 
 class Spline:
-    """The cubic spline through a track, in the plan's time: zero at `start`, sped up by `speed`.
+    """The curve through a track, in the plan's time: zero at `start`, sped up by `speed`.
 
     Attributes:
-        roughest: The sample with the largest acceleration, that acceleration, and whether the
-            acceleration jumps about as noise makes it.
+        notes: Warnings about its shape.
+        roughest: The sample at which noise makes the largest acceleration, and that acceleration.
     """
 
     def __init__(self, track: Track, start: float, speed: float, smoothing: float) -> None:
-        from scipy.interpolate import CubicSpline
-
         self.track = track
         times = (track.times - start) / speed
-        values = smoothed(track.times, track.values, smoothing) if smoothing else track.values
-        spline = CubicSpline(times, values)
-        accelerations = spline(times, 2)
-        sizes, jumps = np.linalg.norm(accelerations, axis=1), np.diff(accelerations, axis=0)
-        noisy = len(times) > 20 and np.mean(jumps**2) > 1.5 * np.mean(accelerations**2)
-        self.roughest = (int(sizes.argmax()), float(sizes.max()), bool(noisy))
-        self._pieces = np.ascontiguousarray(spline.c.transpose(1, 2, 0))
-        self._knots: list[float] = times[:-1].tolist()
-        self._index = -1
-        self._piece: list[list[float]] = []
+        if smoothing:
+            knots = spline(times, smoothed(track.times, track.values, smoothing))
+        else:
+            knots = fit(times, track.values, None if track.rates is None else track.rates * speed)
+        self.notes = overshoot_notes(track, knots)
+        self.roughest = _roughest(times, knots.values)
+        self._states = np.stack([knots.values, knots.rates, knots.accelerations], axis=1)
+        self._times: list[float] = times.tolist()
+        self._enter(0)
+
+    def _enter(self, index: int) -> None:
+        start, end = (Point(*state) for state in self._states[index : index + 2].tolist())
+        self._index = index
+        self._piece = Quintic(start, end, self._times[index + 1] - self._times[index])
 
     def at(self, t: float) -> Point:
         """Return the point at a time within the track."""
-        index = bisect_right(self._knots, t, 1) - 1
+        index = bisect_right(self._times, t, 1, len(self._times) - 1) - 1
         if index != self._index:
-            self._index, self._piece = index, self._pieces[index].tolist()
-        s, piece = t - self._knots[index], self._piece
-        return Point(
-            [((a * s + b) * s + c) * s + d for a, b, c, d in piece],
-            [(3.0 * a * s + 2.0 * b) * s + c for a, b, c, _ in piece],
-            [6.0 * a * s + 2.0 * b for a, b, _, _ in piece],
-        )
+            self._enter(index)
+        return self._piece.at(t - self._times[index])
+
+
+def _roughest(times: Array, values: Array) -> tuple[int, float]:
+    """Noise changes the velocity to and fro within a few samples. A burn changes it for good."""
+    if len(times) <= 20:
+        return 0, 0.0
+    changes = np.diff(np.diff(values, axis=0) / np.diff(times)[:, None], axis=0)
+    accelerations = spline(times, values).accelerations[1:-1]
+    if np.mean(np.diff(accelerations, axis=0) ** 2) <= 1.5 * np.mean(accelerations**2):
+        return 0, 0.0
+    nearby = sliding_window_view(np.pad(changes, ((2, 2), (0, 0))), 5, axis=0)
+    net, gross = np.linalg.norm(nearby.sum(axis=2), axis=1), np.linalg.norm(nearby, axis=1)
+    undone = (net < 0.5 * gross.sum(axis=1)) & (gross[:, 2] > 0.5 * gross.max(axis=1))
+    # A spline also rings beside a burn, where the samples themselves show no change.
+    shown = 6.0 * gross[:, 2] / (times[2:] - times[:-2])
+    sizes = np.minimum(np.linalg.norm(accelerations, axis=1), shown) * undone
+    return int(sizes.argmax()) + 1, float(sizes.max())
 
 
 class Quintic:

@@ -126,10 +126,14 @@ class Playback:
         self._prescribe(play.craft, follower.motion)
         after = f" after a lead-in of {lead_in:.1f} s" if lead_in else ""
         text = f"The {play.craft} plays {play.file.name} for {play.length:.6g} s{after}."
+        if unused := play.recording.unused:
+            text += f" Not used: {', '.join(unused[:6])}{', ...' if unused[6:] else '.'}"
         self._emit("playback", text, {"craft": play.craft, "lead_in": lead_in})
+        warnings = play.recording.notes
         for part, spline in _splines(play).items():
-            if warning := _roughness(spline, PACES[part]):
-                self._emit("warning", warning, {})
+            warnings += spline.notes + _roughness(spline, PACES[part])
+        for warning in warnings:
+            self._emit("warning", warning, {})
 
     def values(self) -> list[float]:
         """Return the values of `signals`."""
@@ -141,17 +145,17 @@ class Playback:
         return [self._start + self._speed * t, left if left > 1e-9 else 0.0]
 
 
-def _roughness(spline: Spline, pace: Pace) -> str:
+def _roughness(spline: Spline, pace: Pace) -> list[str]:
     """Return a warning if the acceleration is large and jumps from sample to sample."""
-    index, peak, rough = spline.roughest
-    if not rough or peak < 2.0 * pace.acceleration:
-        return ""
+    index, peak = spline.roughest
+    if peak < 2.0 * pace.acceleration:
+        return []
     advice = 10.0 * float(np.diff(spline.track.times[max(index - 1, 0) : index + 2]).mean())
-    return (
+    return [
         f"{spline.track.where(index)}: the samples are rounded or noisy, which makes the "
         f"acceleration jump by up to {peak * pace.to_unit:.3g} {pace.unit}/s². "
         f"Write more decimals, or try smoothing = {advice:.1g}."
-    )
+    ]
 
 
 def starting_scenario(scenario: Scenario, first_actions: Iterable[object]) -> Scenario:

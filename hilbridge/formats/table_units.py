@@ -3,11 +3,20 @@
 from math import pi
 from typing import Literal
 
-Quantity = Literal["time", "length", "angle", "speed", "acceleration", "force", "torque", "number"]
+Quantity = Literal[
+    "time", "length", "angle", "speed", "angular speed", "acceleration", "force", "torque", "number"
+]
 
 _INCH, _FOOT, _POUND_FORCE, _GRAVITY = 0.0254, 0.3048, 4.4482216152605, 9.80665
 _UNITS: dict[Quantity, dict[str, float]] = {
-    "time": {"s sec second seconds": 1, "ms msec": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60},
+    "time": {
+        "s sec second seconds": 1,
+        "ms msec": 1e-3,
+        "us": 1e-6,
+        "ns": 1e-9,
+        "min": 60,
+        "days": 86400,
+    },
     "length": {
         "m meter meters metre metres": 1,
         "mm": 1e-3,
@@ -18,7 +27,8 @@ _UNITS: dict[Quantity, dict[str, float]] = {
         "ft": _FOOT,
     },
     "angle": {"rad radian radians": 1, "deg ° degree degrees": pi / 180, "mrad": 1e-3},
-    "speed": {"m/s": 1, "mm/s": 1e-3, "cm/s": 1e-2, "km/s": 1e3},
+    "speed": {"m/s ms^-1 mps": 1, "mm/s": 1e-3, "cm/s": 1e-2, "km/s": 1e3},
+    "angular speed": {"rad/s rads^-1": 1, "deg/s °/s dps": pi / 180, "rpm": pi / 30},
     "acceleration": {"m/s2": 1, "mm/s2": 1e-3, "g": _GRAVITY},
     "force": {"N": 1, "kN": 1e3, "mN": 1e-3, "lbf": _POUND_FORCE, "kgf": _GRAVITY},
     "torque": {

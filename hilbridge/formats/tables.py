@@ -10,9 +10,9 @@ Only the columns that are asked for have to hold numbers.
 
 import csv
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -29,13 +29,14 @@ LARGEST = 1e19
 """No number may be larger; nanoseconds since 1970 still fit."""
 MOST_CELLS = 10_000_000
 """Rows times columns."""
+LONGEST_LINE = 1_000_000
 HEADER_WITHIN = 200
 """Rows within which the header has to come."""
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV)|%|//")
 """Spreadsheets' error values, such as #REF!, are no comments."""
-_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_TIDY = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -82,11 +83,11 @@ class Table:
 
     def unit(self, *names: str) -> str:
         """Return the unit in a column's header, as written; empty if there is none."""
-        return self.columns[self._index(names)].unit
+        return self.columns[self.index(*names)].unit
 
     def text(self, *names: str) -> list[str]:
         """Return a column's cells as they are."""
-        return list(self._cells[self._index(names)])
+        return list(self._cells[self.index(*names)])
 
     def column(
         self, *names: str, quantity: Quantity | None = None, default_unit: str | None = ""
@@ -101,7 +102,7 @@ class Table:
         Raises:
             InputError: No column or several have the name, or a unit or a cell cannot be read.
         """
-        index = self._index(names)
+        index = self.index(*names)
         factor = self._factor(self.columns[index], quantity, default_unit) if quantity else 1.0
         numbers = [self._number(cell, row, index) for row, cell in enumerate(self._cells[index])]
         return np.array(numbers, dtype=np.float64) * factor
@@ -111,7 +112,12 @@ class Table:
         whole = [i for i, column in enumerate(self.columns) if _key(column.header) in keys]
         return sorted({*whole, *(i for i, column in enumerate(self.columns) if column.key in keys)})
 
-    def _index(self, names: tuple[str, ...]) -> int:
+    def renamed(self, columns: list[Column]) -> "Table":
+        """Return the same cells under other headers."""
+        return replace(self, columns=columns)
+
+    def index(self, *names: str) -> int:
+        """Return where the column is that has one of `names`."""
         found = self._matching(names)
         if not found:
             hint = suggest(names[0], [column.header for column in self.columns if column.header])
@@ -211,7 +217,7 @@ def parse_table(text: str, name: str) -> Table:
     Raises:
         InputError: There is no header above rows of numbers, or a row does not fit the header.
     """
-    lines = text.translate(_TIDY).split("\n")
+    lines = _lines(text, name)
     found = (
         (d, _find_header(list(islice(_rows(lines, d, name), HEADER_WITHIN)))) for d in _DELIMITERS
     )
@@ -225,6 +231,51 @@ def parse_table(text: str, name: str) -> Table:
     delimiter, (last_line, columns) = max(
         headers, key=lambda entry: (entry[0] != " ", len(entry[1][1]))
     )
+    return _table(name, lines, delimiter, last_line, columns)
+
+
+def parse_bare_table(text: str, name: str) -> tuple[Callable[[], Table] | None, bool]:
+    """Find rows of numbers, whatever stands above them. The first cell may be a date.
+
+    Returns:
+        What reads them as a table whose headers are empty, if there are such rows. And whether a
+        line above them could be their header.
+    """
+    lines = _lines(text, name)
+    # Commas come late, since they may be decimal; spaces last, since they may follow any other.
+    for delimiter in _DELIMITERS:
+        above: list[str] = []
+        for line, cells in islice(_rows(lines, delimiter, name), HEADER_WITHIN):
+            first, *rest = cells
+            is_data = len(rest) > 1 and all(_NUMBER.fullmatch(c) and " " not in c for c in rest)
+            if is_data and (_NUMBER.fullmatch(first) or re.match(r"\d{4}-\d", first)):
+                headed = any(_could_name(text, delimiter, len(cells)) for text in above)
+                blank = [split_header("")] * len(cells)
+                return partial(_table, name, lines, delimiter, line - 1, blank), headed
+            above.append(lines[line - 1])
+    return None, False
+
+
+def _could_name(line: str, delimiter: str, count: int) -> bool:
+    """A title is short, or is not divided as the rows are."""
+    words = re.findall(r"[^\s,;|#%]+", line)
+    return len(words) >= count or (delimiter != " " and line.strip(delimiter).count(delimiter) > 1)
+
+
+def _lines(text: str, name: str) -> list[str]:
+    if text.count("\n") > MOST_CELLS // 2:
+        raise InputError(f"{name}: has more than the limit of {MOST_CELLS // 2} lines.")
+    lines = reduce(lambda tidied, pair: tidied.replace(*pair), _TIDY.items(), text).split("\n")
+    if len(longest := max(lines, key=len)) > LONGEST_LINE:
+        row = lines.index(longest) + 1
+        raise InputError(f"{name}, row {row}: longer than the limit of {LONGEST_LINE} characters.")
+    return lines
+
+
+def _table(
+    name: str, lines: list[str], delimiter: str, last_line: int, columns: list[Column]
+) -> Table:
+    """Return the rows after `last_line`."""
     if len(columns) * sum(map(bool, lines)) > MOST_CELLS:
         raise InputError(f"{name}: has more than the limit of {MOST_CELLS} cells. Thin it out.")
     numbers, body = [], []
@@ -298,7 +349,7 @@ def _header(above: list[_Row], width: int) -> tuple[int, list[Column]]:
     units: list[str] = []
     if len(rows) > 1 and _are_units(names) and len(rows[-2][1]) >= len(names):
         names, units = rows[-2][1], [cell.strip("[]()#% ") for cell in names]
-    columns = [_column(name.lstrip("#%/ ")) for name in names]
+    columns = [split_header(name.lstrip("#%/ ")) for name in names]
     for index, unit in enumerate(units):
         columns[index] = columns[index]._replace(unit=unit.strip("-") or columns[index].unit)
     return line, columns
@@ -314,7 +365,7 @@ def _are_units(cells: list[str]) -> bool:
     return 2 * known > len(telling) and not _has_number(telling)
 
 
-def _column(header: str) -> Column:
+def split_header(header: str) -> Column:
     """Split `x [mm]`, `x (mm)`, `x/mm`, `x in mm` or `x_mm` into name and unit."""
     if len(header) <= 200:
         if (match := _BRACKETED.fullmatch(header)) and _key(match[1]) and not match[2].isdigit():

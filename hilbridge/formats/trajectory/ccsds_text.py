@@ -3,14 +3,13 @@
 import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from hilbridge.errors import InputError
-from hilbridge.formats.trajectory import Track, parse_epoch
+from hilbridge.formats.trajectory.arcs import Stated, numbers, require_few
+from hilbridge.formats.trajectory.epochs import parse_epoch
+from hilbridge.formats.trajectory.track import Array, Track, timeline
 
 _VERSIONS = {"OEM": ("1", "2", "3"), "AEM": ("1", "2")}
 _FIRST_KEY = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=[ \t]*(\S*)", re.I | re.M)
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _HEAD = 5000
 """Characters within which a message says what it is."""
 
@@ -22,6 +21,8 @@ class Segment:
     file: str
     line: int
     """Of META_START."""
+    kind: str
+    """`OEM` or `AEM`."""
     version: str
     """The format's major version."""
     keys: dict[str, tuple[int, str]] = field(default_factory=dict)
@@ -39,58 +40,54 @@ class Segment:
             raise InputError(f"{self.where()}: this segment has no {key}. Add it.")
         return value
 
+    def stated(self, key: str, default: str | None = None) -> Stated:
+        """Return a keyword's value and its place."""
+        return Stated(self.value(key, default), self.where(key))
+
+    def add_key(self, line: int, key: str, value: str) -> None:
+        """Take in a keyword, which may be given once."""
+        if key in self.keys:
+            raise InputError(f"{self.file}, line {line}: {key[:40]} is given twice. Keep one.")
+        self.keys[key] = (line, value[:100])
+
     def epoch(self, key: str) -> int | None:
         """Return the nanoseconds of a keyword that gives a time, if it is there."""
-        return parse_epoch(self.value(key), self.where(key)) if key in self.keys else None
+        if key not in self.keys:
+            return None
+        return parse_epoch(self.value(key), self.where(key), self.value("TIME_SYSTEM"))
 
-    def track(self, widths: tuple[int, ...], columns: int) -> Track:
-        """Return the first `columns` numbers of lines that must each have one of `widths`."""
+    def rows(self, *widths: int) -> tuple[Track, Array]:
+        """Return the times, and the first `widths[0]` numbers of lines of those widths."""
         if not self.data:
             raise InputError(f"{self.where()}: this segment has no data lines. Delete it.")
-        epochs, rows = [], []
-        for line, (stamp, *words) in self.data:
-            where = f"{self.file}, line {line}"
-            epochs.append(parse_epoch(stamp, where))
-            if len(words) not in widths:
-                expected = " or ".join(map(str, widths))
-                raise InputError(
-                    f"{where}: has {len(words)} numbers after the time, not {expected}. "
-                    "Put spaces between them, and check that the file is whole."
-                )
-            for word in words:
-                if not (_NUMBER.fullmatch(word) and abs(float(word)) < 1e15):
-                    raise InputError(
-                        f"{where}: '{word[:40]}' is not a usable number. "
-                        "Write it with a decimal point and no unit."
-                    )
-            rows.append([float(word) for word in words[:columns]])
-        lines = np.array([line for line, _ in self.data])
-        times = np.array([(epoch - epochs[0]) * 1e-9 for epoch in epochs])
-        clock = self.value("TIME_SYSTEM")
-        return Track(f"{self.file}, line", lines, times, np.array(rows), clock, epochs[0])
+        source, clock = f"{self.file}, line", self.value("TIME_SYSTEM")
+        epochs = [parse_epoch(words[0], f"{source} {line}", clock) for line, words in self.data]
+        track = timeline(source, (line for line, _ in self.data), epochs, clock)
+        return track, numbers(track, [words[1:] for _, words in self.data], widths)
 
 
-def kind_of(text: str, name: str) -> str | None:
-    """Return `OEM` or `AEM`, or None if the text is no CCSDS message."""
-    if text.lstrip().startswith("<") and "CCSDS_" in text[:_HEAD]:
-        raise InputError(f"{name}: this is the XML form of a CCSDS message. Export it as KVN.")
-    match = _FIRST_KEY.search(text[:_HEAD])
-    if match is None:
-        return None
-    kind = match[1].upper()
+def is_ccsds(text: str) -> bool:
+    """Return whether a text begins as a CCSDS message does."""
+    return bool(_FIRST_KEY.search(text[:_HEAD]))
+
+
+def major_version(kind: str, written: str, name: str) -> str:
+    """Return the major version of a message. Raises `InputError` if that cannot be played."""
     if kind not in _VERSIONS:
         raise InputError(f"{name}: this is a CCSDS {kind}. Export an ephemeris: OEM or AEM.")
-    return kind
+    version = written.partition(".")[0]
+    if version not in _VERSIONS[kind]:
+        known = ", ".join(f"{major}.0" for major in _VERSIONS[kind])
+        raise InputError(f"{name}: {kind} version '{written[:20]}' is not one of {known}.")
+    return version
 
 
 def parse_segments(text: str, name: str) -> list[Segment]:
-    """Return the segments of a text that `kind_of` has recognised. Covariances are skipped."""
+    """Return the segments of a text that `is_ccsds`. Covariances are skipped."""
     first = _FIRST_KEY.search(text)
     assert first is not None
-    kind, version = first[1].upper(), first[2].partition(".")[0]
-    if version not in _VERSIONS[kind]:
-        known = ", ".join(f"{major}.0" for major in _VERSIONS[kind])
-        raise InputError(f"{name}: {kind} version '{first[2][:20]}' is not one of {known}.")
+    kind = first[1].upper()
+    version = major_version(kind, first[2], name)
     segments: list[Segment] = []
     block = "HEADER"
     for number, written in enumerate(text.split("\n"), 1):
@@ -98,7 +95,8 @@ def parse_segments(text: str, name: str) -> list[Segment]:
         if not line or line.startswith("COMMENT"):
             continue
         if line == "META_START":
-            segments.append(Segment(name, number, version))
+            segments.append(Segment(name, number, kind, version))
+            require_few(len(segments), name)
             block = "META"
         elif segments and line in ("META_STOP", "DATA_START", "COVARIANCE_START"):
             block = "COVARIANCE" if line == "COVARIANCE_START" else "DATA"
@@ -107,17 +105,11 @@ def parse_segments(text: str, name: str) -> list[Segment]:
         elif block == "DATA":
             segments[-1].data.append((number, line.split()))
         elif block == "META" and "=" in line:
-            _add_key(segments[-1], number, line)
+            key, _, value = line.partition("=")
+            segments[-1].add_key(number, key.strip(), value.strip())
         elif block in ("META", "BETWEEN"):
             expected = "KEYWORD = value, or META_STOP" if block == "META" else "META_START"
             raise InputError(f"{name}, line {number}: expected {expected} here.")
     if not segments:
         raise InputError(f"{name}: has no META_START, and so no data. Check that it is whole.")
     return segments
-
-
-def _add_key(segment: Segment, number: int, line: str) -> None:
-    key, _, value = (part.strip() for part in line.partition("="))
-    if key in segment.keys:
-        raise InputError(f"{segment.file}, line {number}: {key[:40]} is given twice. Keep one.")
-    segment.keys[key] = (number, value[:100])
