@@ -4,7 +4,7 @@ An answer enters a later cycle as one of its inputs, and is logged there, so a s
 without the controller.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import isnan
 
 from hilbridge.config.controller import Controller
@@ -57,6 +57,19 @@ class Guidance:
     def layout(self) -> Layout:
         """What the controller gets, and what the plan says that it gives."""
         return Layout(self._view.entries, self.answers.entries)
+
+    def cautions(self) -> Iterator[str]:
+        """Yield a warning if the controller gives poses and gets a wrench: that is a loop."""
+        gets, gives = ({entry.key for entry in side} for side in self.layout)
+        feels = any(key.startswith(("contact.", "sensor.")) and "force" in key for key in gets)
+        if feels and any(f"{craft}.position" in gives for craft in CRAFTS):
+            delay = self.lead - 0.5 * self._period
+            yield (
+                f"Poses from outside answer a contact {1000 * delay:.0f} ms late. That takes "
+                f"{delay:.3g} s times its stiffness from its damping, unseen by the stability "
+                "check and the energy observer. Shorten controller.period_ms and deadline_ms, or "
+                "predict in your simulator."
+            )
 
     def state(self, row: Sequence[float]) -> Message | None:
         """Take a running cycle's row, and return its state message if one is due."""

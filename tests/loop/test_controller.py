@@ -81,6 +81,44 @@ def test_a_faulty_answer_aborts_the_run_and_is_named(answer, words):
     assert np.isfinite(trace["chaser"]).all()
 
 
+VALUES = "controller.values=[{name='gap', unit='m', initial=0}, {name='bias', size=2}]"
+
+
+def test_its_own_values_are_logged_checked_waited_for_and_plotted(tmp_path):
+    def controller(state):
+        return {"value.gap": 2 * state["t"], "value.bias": [np.nan, 7]}
+
+    step = """step=[{name='Fly', timeout=1, until={signal='controller.value.gap', min=0.5}, checks=[
+        {signal='controller.value.gap', stat='max', min=0.5, max=0.6},
+        {signal='controller.value.bias.2', stat='final', max=6}]}]"""
+    overrides = [*SHORT, VALUES, step, "plots=['controller.value.bias']"]
+    plan, settings = PLANS / "phantom-limb.toml", {"facility": "none", "virtual": True}
+    result = hilbridge.run(
+        plan, overrides=overrides, out=tmp_path, controller=controller, **settings
+    )
+    assert [check["verdict"] for check in result.protocol["steps"][0]["checks"]] == ["pass", "fail"]
+    log = hilbridge.open_session(tmp_path)
+    assert log["controller.value.gap"][[0, -1]] == pytest.approx([0, 0.56])
+    assert log["t"][-1] == pytest.approx(0.284)
+    assert log.unit("controller.value.gap") == "m"
+    assert np.isnan(log["controller.value.bias.1"]).all()
+    assert "controller.value.bias" in (tmp_path / "protocol.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ({"value.gab": 1}, "not among the plan's controller.values"),
+        ({"value.bias": 1}, "must be 2 number"),
+        ({"target.force": [1, 0, 0]}, "not among the plan's controller.commands"),
+        ({"target.rpy_deg": [1, 0, 0]}, "not among the plan's controller.commands"),
+    ],
+)
+def test_an_answer_beyond_what_the_plan_declares_aborts_the_run(answer, words):
+    trace = fly(lambda state: answer, overrides=[VALUES, "controller.commands=['chaser.force']"])
+    assert (trace.outcome, words in trace.cause) == ("aborted", True)
+
+
 def test_silence_leads_to_a_controlled_stop_at_the_deadline():
     plan = load_plan(PLANS / "phantom-limb.toml", None, [*SHORT, "controller.deadline_ms=100"])
     job = replace(Job.of_plan(plan), responder=lambda state: {"t": min(state["t"], 0.2)})

@@ -79,6 +79,15 @@ def test_a_faulty_fmu_gives_a_controlled_stop_and_leaves_no_process(fault, words
     assert set(psutil.Process().children()) <= before
 
 
+def test_an_fmu_can_own_a_pose(tmp_path):
+    program("cc", "gcc")
+    path = "-DAFTER_STEP(x,t)=(x[FORCE]=x[FORCE+2]=0,x[FORCE+1]=0.01*pow(x[MASS],3),0)"
+    mapping = ["inputs.mass='pose_time'", "outputs={force='target.position', miss='value.miss'}"]
+    overrides = [*BRIEF, *(f"controller.fmu.{line}" for line in mapping)]
+    trace = fly(plan_with(build(tmp_path / "path.fmu", 3, [path]), *overrides))
+    assert trace["target.position.y"][187] == pytest.approx(0.01 * trace["t"][187] ** 3, abs=1e-12)
+
+
 def test_a_log_replays_without_its_fmu_and_never_starts_it(tmp_path):
     mark = tmp_path / "ran"
     fmu = doing(f'symlink("x","{mark}"),0', tmp_path, version=2)

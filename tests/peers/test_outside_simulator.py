@@ -1,12 +1,15 @@
 """An outside simulator owns the dynamics: its poses move the robots, and the wrench goes back."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 from hilbridge.config.loading import load_plan
+from hilbridge.launch.admission import admit
 from hilbridge.launch.devices import free_address
+from hilbridge.loop.job import Job
 from tests.support.peers import PEERS, fly, python_with, running
 
 PLAN = PEERS / "basilisk.toml"
@@ -43,3 +46,16 @@ def test_the_mean_wrench_carries_the_whole_impulse_to_a_slow_simulator():
     impulse = 0.1 * sum(state["contact.force"][0] for state in states)
     assert impulse < -5
     assert impulse == pytest.approx(500 * (trace["chaser.velocity.x"][-1] - 0.02), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "warned"),
+    [
+        ([], ["6 ms late"]),
+        (["controller.period_ms=20", "controller.deadline_ms=100"], ["118 ms late"]),
+        (["controller.commands=['chaser.force']"], []),
+    ],
+)
+def test_the_delay_that_outside_poses_add_to_a_contact_is_announced(overrides, warned):
+    events = admit(Job.of_plan(load_plan(PLAN, None, overrides)), True, False).events
+    assert re.findall(r"\d+ ms late", " ".join(event.text for event in events)) == warned
