@@ -3,44 +3,40 @@
 import os
 import socket
 from contextlib import suppress
+from math import isclose
 from pathlib import Path
 from threading import Thread
 from time import monotonic
-from typing import Any
 
 import msgpack
 import zmq
 
 from hilbridge.config.controller import Controller, Ros2
-from hilbridge.errors import HilbridgeError
+from hilbridge.errors import HilbridgeError, SafetyError
 from hilbridge.launch.channel import error_frame, message_frame
 from hilbridge.launch.children import greet_parent
 from hilbridge.launch.controller_client import HELLO_INTERVAL, connected, offer
 from hilbridge.loop.controller_link import PROTOCOL_VERSION
-from hilbridge.peers.layout import Layout
+from hilbridge.peers.layout import Layout, Message
 from hilbridge.peers.peer import Peer, needing_extra
 
 
-def _open(order: dict[str, Any]) -> Peer:
-    settings, layout = (
-        Controller.model_validate(order["controller"]),
-        Layout.of_plain(order["layout"]),
-    )
+def _open(settings: Controller, layout: Layout, interval: float, folder: Path) -> Peer:
     if settings.fmu is not None:
         with needing_extra("fmu", "controller.fmu: an FMU"):
             from hilbridge.peers.fmu import FmuPeer
-        return FmuPeer(settings.fmu, layout, order["interval"], Path(order["folder"]))
+        return FmuPeer(settings.fmu, layout, interval, folder)
     with needing_extra("ros2", "controller.ros2: ROS 2"):
         from hilbridge.peers.ros import RosPeer
     return RosPeer(settings.ros2 or Ros2(), layout)
 
 
-def _serve(peer: Peer, loop: zmq.Socket[bytes]) -> None:
+def _serve(peer: Peer, loop: zmq.Socket[bytes], layout: Layout, interval: float) -> None:
     """Pass on every state, in order, until the session ends."""
     poller = zmq.Poller()
     for source in (loop, *peer.wakers):
         poller.register(source, zmq.POLLIN)
-    running, greeted = False, 0.0
+    states, greeted = 0, 0.0
     while True:
         poller.poll(round(1000 * HELLO_INTERVAL))
         try:
@@ -50,15 +46,26 @@ def _serve(peer: Peer, loop: zmq.Socket[bytes]) -> None:
                     with suppress(HilbridgeError):
                         peer.close(message["end"])
                     return
-                running = True
+                _require_fit(message, layout, states * interval)
+                states += 1
                 peer.take(message)
             for answer in peer.answers():
                 offer(loop, answer)
         except HilbridgeError as error:
             offer(loop, {"error": str(error)})
-        if not running and monotonic() > greeted + HELLO_INTERVAL / 2 and peer.ready():
+        if not states and monotonic() > greeted + HELLO_INTERVAL / 2 and peer.ready():
             offer(loop, {"hello": PROTOCOL_VERSION, "name": peer.name})
             greeted = monotonic()
+
+
+def _require_fit(state: Message, layout: Layout, t: float) -> None:
+    """Refuse the state of another plan, which a service may have loaded."""
+    cure = "Give both plans the same facility and [controller]."
+    if not isclose(state["t"], t):
+        raise SafetyError(f"the state of t = {t:g} s was due, and {state['t']:g} s came. {cure}")
+    for key, parts, _, _ in layout.state:
+        if key not in state or (parts and len(state[key]) != len(parts)):
+            raise SafetyError(f"the session does not send '{key}' as this plan does. {cure}")
 
 
 def _leave_with(parent: socket.socket) -> None:
@@ -72,14 +79,16 @@ def main() -> None:
     """Serve one session for the parent process."""
     parent, order = greet_parent(lambda: os._exit(1))
     Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    settings = Controller.model_validate(order["controller"])
+    layout, interval = Layout.of_plain(order["layout"]), order["interval"]
     try:
-        peer = _open(order)
+        peer = _open(settings, layout, interval, Path(order["folder"]))
     except HilbridgeError as error:
         parent.sendall(error_frame(error))
     else:
         parent.sendall(message_frame({}))
-        with connected(order["controller"]["listen"]) as loop:
-            _serve(peer, loop)
+        with connected(settings.listen) as loop:
+            _serve(peer, loop, layout, interval)
     os._exit(0)  # Neither DDS's threads nor an FMU's get to delay the exit.
 
 

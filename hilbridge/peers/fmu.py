@@ -55,7 +55,7 @@ class FmuPeer:
             self.name += f", with these inputs at their start values: {', '.join(unconnected)}"
         with self._blaming(InputError, f"controller.fmu.file: {path.name} does not start"):
             self._fmu = fmpy.instantiate_fmu(
-                str(folder), description, "CoSimulation", logger=self._log
+                str(folder), description, "CoSimulation", debug_logging=True, logger=self._log
             )
             for name, value in settings.parameters.items():
                 numbers = value if isinstance(value, tuple) else (value,)

@@ -96,7 +96,7 @@ def test_its_own_values_are_logged_checked_waited_for_and_plotted(tmp_path):
     result = hilbridge.run(
         plan, overrides=overrides, out=tmp_path, controller=controller, **settings
     )
-    assert [check["verdict"] for check in result.protocol["steps"][0]["checks"]] == ["pass", "fail"]
+    assert [check["passed"] for check in result.protocol["steps"][0]["checks"]] == [True, False]
     log = hilbridge.open_session(tmp_path)
     assert log["controller.value.gap"][[0, -1]] == pytest.approx([0, 0.56])
     assert log["t"][-1] == pytest.approx(0.284)

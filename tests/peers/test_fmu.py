@@ -2,6 +2,8 @@
 
 import hashlib
 import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -10,7 +12,8 @@ import pytest
 
 import hilbridge
 from hilbridge.config.loading import load_plan
-from hilbridge.launch.peers import guidance_of
+from hilbridge.launch.devices import free_address
+from hilbridge.launch.peers import guidance_of, peer_process
 from hilbridge.procedures.replay.running import replay
 from hilbridge.procedures.replay.what_if import what_if
 from hilbridge.service.state.plans import confined_plan
@@ -86,6 +89,66 @@ def test_an_fmu_can_own_a_pose(tmp_path):
     overrides = [*BRIEF, *(f"controller.fmu.{line}" for line in mapping)]
     trace = fly(plan_with(build(tmp_path / "path.fmu", 3, [path]), *overrides))
     assert trace["target.position.y"][187] == pytest.approx(0.01 * trace["t"][187] ** 3, abs=1e-12)
+
+
+COUNTER = """
+from pythonfmu import Boolean, Fmi2Causality, Fmi2Slave, Fmi2Variability, Integer, Real
+from pythonfmu.enums import Fmi2Status
+
+class Counter(Fmi2Slave):
+    def __init__(self, **settings):
+        super().__init__(**settings)
+        self.step, self.count, self.end, self.doubled, self.late = 0, 0, 0.0, False, False
+        for kind, name, causality in (
+            (Integer, "step", "input"), (Boolean, "doubled", "parameter"),
+            (Integer, "count", "output"), (Boolean, "late", "output"), (Real, "end", "output"),
+        ):
+            how = Fmi2Variability.tunable if name == "doubled" else Fmi2Variability.discrete
+            self.register_variable(kind(name, causality=Fmi2Causality[causality], variability=how))
+
+    def do_step(self, t, h):
+        self.count += self.step * (1 + self.doubled)
+        self.late, self.end = t > 0.45, t + h
+        if t > 0.75:
+            self.log("out of fuel", Fmi2Status.error)
+        return t < 0.75
+"""
+
+
+def test_another_tools_fmu_with_integers_and_booleans_is_stepped_and_quoted(tmp_path):
+    pytest.importorskip("pythonfmu")
+    (tmp_path / "counter.py").write_text(COUNTER)
+    builder = [sys.executable, "-m", "pythonfmu", "build", "-f", "counter.py"]
+    subprocess.run(builder, cwd=tmp_path, check=True)
+    settings = [
+        "values=[{name='count'}, {name='late'}, {name='end'}]",
+        "fmu.inputs={step='step'}",
+        "fmu.parameters={doubled=true}",
+        "fmu.outputs={count='value.count', late='value.late', end='value.end'}",
+    ]
+    trace = fly(plan_with(tmp_path / "Counter.fmu", *BRIEF, *(f"controller.{s}" for s in settings)))
+    count, late, end = trace["controller.value"][1:200:25].T
+    assert count.tolist() == list(range(2, 17, 2))
+    assert late.tolist() == [0] * 5 + [1] * 3
+    assert end == pytest.approx([0.1 * n for n in range(1, 9)])
+    assert "Counter.fmu, at t = 0.8 s: fmi2DoStep failed" in trace.cause
+    assert "It said: out of fuel" in trace.cause
+
+
+@pytest.mark.parametrize(
+    ("served", "words"),
+    [
+        ("period_ms=100", ""),
+        ("period_ms=200", "t = 0.1 s was due, and 0.2 s came"),
+        ("signals=['target']", "does not send 'chaser.position'"),
+    ],
+)
+def test_an_fmu_can_be_connected_to_a_session_that_does_not_name_it(fmus, served, words):
+    shared = [*BRIEF, f"controller.listen={free_address()}"]
+    with peer_process(plan_with(fmus[3], *shared)):
+        trace = fly(load_plan(APPROACH, "none", [*shared, f"controller.{served}"]))
+    assert trace.outcome == ("aborted" if words else "completed")
+    assert words in trace.cause
 
 
 def test_a_log_replays_without_its_fmu_and_never_starts_it(tmp_path):
