@@ -72,6 +72,8 @@ def admit(job: Job, virtual: bool, enable_motion: bool) -> Admission:
         if not stability.stable and admission.moves_steel:
             raise SafetyError(f"{stability.text} 'allow_unstable' is for emulated facilities only.")
         admission.events.append(Event(0, 0.0, "stability", stability.text, stability.data))
+    if isinstance(program, PlanProgram) and program.guidance is not None:
+        admission.events += [Event(0, 0.0, "warning", t, {}) for t in program.guidance.cautions()]
     if admission.moves_steel:
         admission.rehearse()
         admission.events += [Event(0, 0.0, "warning", text, {}) for text in _cautions(job)]
