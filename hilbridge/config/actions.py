@@ -13,6 +13,9 @@ Action = Annotated[
     | craft_actions.Spin
     | craft_actions.PositionHold
     | craft_actions.PositionOff
+    | craft_actions.PointAt
+    | craft_actions.FlyAround
+    | craft_actions.Approach
     | craft_actions.Impulse
     | craft_actions.Transfer
     | craft_actions.Thrust

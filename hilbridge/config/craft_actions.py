@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from hilbridge.config.base import Craft, Model, NonNegative, Number, Positive, Vector
+from hilbridge.config.base import Craft, Direction, Model, NonNegative, Number, Positive, Vector
 
 
 def _in_order(profile: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
@@ -82,6 +82,71 @@ class PositionOff(CraftAction):
     do: Literal["position-off"]
 
 
+class PointAt(CraftAction):
+    """Turn a body axis towards a point, and keep it there. It rolls no more than it has to."""
+
+    do: Literal["point-at"]
+    axis: Direction = (1.0, 0.0, 0.0)
+    """The body axis, through the origin of the bus's frame."""
+    point: Vector = (0.0, 0.0, 0.0)
+    """m."""
+    frame: Literal["scenario", "chaser", "target"] | None = None
+    """In which the point is fixed. Default: the other spacecraft's."""
+    time: Positive | None = None
+    """Seconds for the turn. Default: what half the torque limit and 5 deg/s allow."""
+
+
+def _x_for_true(face: object) -> object:
+    return (1.0, 0.0, 0.0) if face is True else face
+
+
+class _Path(CraftAction):
+    face: Annotated[Direction | Literal[False], BeforeValidator(_x_for_true)] = (1.0, 0.0, 0.0)
+    """The body axis that faces the other spacecraft. False leaves attitude control as it is."""
+    speed: Positive | None = None
+    """Along the path, m/s. Default: 0.2 for a fly-around, less if it is tight, else 0.1."""
+    time: Positive | None = None
+    """Seconds for all of it, in place of `speed`."""
+
+    @model_validator(mode="after")
+    def _has_one_pace(self) -> Self:
+        if self.speed and self.time:
+            raise ValueError("give either 'speed' or 'time'")
+        return self
+
+
+class FlyAround(_Path):
+    """Circle the other spacecraft at the present distance, and then keep station with it."""
+
+    do: Literal["fly-around"]
+    angle_deg: Number = 360.0
+    """Right-handed about `axis`. It may be negative, or many turns."""
+    axis: Direction = (0.0, 0.0, 1.0)
+    """Through the origin of the other bus's frame."""
+    frame: Literal["scenario", "target"] = "scenario"
+    """In which the axis and the circle are fixed."""
+
+
+class Approach(_Path):
+    """Line up with an axis of the other spacecraft, close in along it, and turn with it."""
+
+    do: Literal["approach"]
+    distance: NonNegative
+    """From `port` to the bus's frame at the end, m. A larger one than now is a retreat."""
+    axis: Direction | None = None
+    """From `port` outward, in the other's body axes. Default: where the spacecraft is now."""
+    port: Vector = (0.0, 0.0, 0.0)
+    """Where the axis starts, m, in the other bus's frame."""
+    rpy_deg: Vector | None = None
+    """The attitude on the axis, in the other bus's frame. Default: by `face`, with least roll."""
+
+    @model_validator(mode="after")
+    def _has_one_attitude(self) -> Self:
+        if self.rpy_deg and self.face != (1.0, 0.0, 0.0):
+            raise ValueError("give either 'rpy_deg' or 'face'")
+        return self
+
+
 class Impulse(CraftAction):
     """Change the velocity of the centre of mass by a short burn."""
 
@@ -95,7 +160,7 @@ class Impulse(CraftAction):
 
 
 class Transfer(CraftAction):
-    """Fly to rest at a position with two impulses, planned by the Clohessy-Wiltshire equations."""
+    """Fly to rest at a position with two burns, planned for the scenario's orbit."""
 
     do: Literal["transfer"]
     position: Vector

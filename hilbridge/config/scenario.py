@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hilbridge.config.arms import Arm
-from hilbridge.config.base import Craft, Model
+from hilbridge.config.base import Model
 from hilbridge.config.cameras import Board, Camera, Frame, Lidar, Look, Sun, require_distinct
 from hilbridge.config.contact import Contact
 from hilbridge.config.couplings import Clamp, Fixture
+from hilbridge.config.orbit import Orbit
 from hilbridge.config.servo_robots import ServoRobot
 from hilbridge.config.spacecraft import Spacecraft
 from hilbridge.errors import suggest
@@ -19,17 +20,6 @@ _RESERVED = (
     *("t", "step", "chaser", "target", "relative", "total", "orbit", "mode", "playback"),
     *("contact", "robot", "sensor", "guard", "loop", "controller"),
 )
-
-
-class Orbit(Model):
-    """An orbit about the Earth, circular at the start. The scenario frame is its LVLH frame."""
-
-    altitude_km: Annotated[float, Field(strict=True, ge=100, le=1e6)]
-    """Above the equatorial radius of 6378.137 km."""
-    gravity_gradient: bool = True
-    """Whether the torque on each body acts."""
-    follow: Craft | None = None
-    """The scenario frame's origin stays on this spacecraft, whatever burns do to its orbit."""
 
 
 class Solver(Model):

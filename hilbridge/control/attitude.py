@@ -1,16 +1,20 @@
-"""Attitude control: slews about one axis, holding, detumbling and spinning."""
+"""Attitude control: slews about one axis, holding, tracking, detumbling and spinning."""
 
+from collections.abc import Callable
 from math import asin, dist, radians
 
 from hilbridge.config.craft_actions import AttitudeHold, Detumble, Spin
 from hilbridge.config.spacecraft import Gains
-from hilbridge.control.pid import Pid, bandwidth, limited
-from hilbridge.control.profiles import least_jerk, shortest_time
+from hilbridge.control.cuts import Limit, limited
+from hilbridge.control.pid import Pid, bandwidth
+from hilbridge.control.profiles import dying_rate, least_jerk, settling_time, shortest_time
+from hilbridge.control.references import Turning, about, remaining, within
 from hilbridge.control.stack import Stack
 from hilbridge.geometry import (
     ZERO,
     Quat,
     Vec3,
+    add,
     add_scaled,
     cross,
     dot,
@@ -21,6 +25,7 @@ from hilbridge.geometry import (
     quat_mul,
     rotate,
     rotate_back,
+    rotation_between,
     rotvec_from_quat,
     scale,
     sub,
@@ -29,31 +34,45 @@ from hilbridge.geometry import (
 SLEW_RATE = radians(5.0)
 LINEAR_RANGE = radians(1.0)
 
+Aim = Callable[[float], Turning]
+"""Gives the attitude that is wanted now, for the seconds since the action began."""
 
-class AttitudeController:
-    """Follows a least-jerk turn about the eigenaxis to a goal, and holds that."""
 
-    def __init__(self, action: AttitudeHold, stack: Stack, gains: Gains, limit: float) -> None:
-        self._stack, self._craft, self._gains = stack, stack.craft, gains
-        self._frame = stack.world.frame
-        self._other = stack.world.target if action.frame == "target" else None
-        self._period = stack.world.period
-        self._pid = Pid(gains, limit, self._period)
-        self._start = self._attitude()
-        self._goal = quat_from_rpy(*map(radians, action.rpy_deg)) if action.rpy_deg else self._start
-        self._same_goal = tuple(-part for part in self._goal)
-        self._turn = rotvec_from_quat(quat_mul(quat_inverse(self._start), self._goal))
-        acceleration = 0.5 * limit / stack.largest_moment
-        self._duration = action.time or shortest_time(norm(self._turn), SLEW_RATE, acceleration)
-        self._duration = max(self._duration, self._period)
+def gentle_turn(stack: Stack, limit: Limit) -> tuple[float, float]:
+    """Return the rate and the angular acceleration that a turn is planned with."""
+    moment = stack.largest_moment
+    return min(SLEW_RATE, 0.5 * limit.momentum / moment), 0.5 * limit.usable / moment
+
+
+class AttitudeLoop:
+    """The feedback that the ways of choosing an attitude share."""
+
+    def __init__(self, stack: Stack, gains: Gains, limit: Limit) -> None:
+        self._stack, self._craft, self._gains, self._limit = stack, stack.own, gains, limit
+        self._frame, self._period = stack.world.frame, stack.world.period
+        self.pid = Pid(gains, limit, self._period, "attitude control")
         self._elapsed = 0.0
         self.tune()
 
     def tune(self) -> None:
         """Choose the gains for what the spacecraft now carries."""
-        acceleration = self._pid.limit / self._stack.largest_moment
-        lightness = self._stack.lightness(turning=True)
-        self._pid.place_poles(bandwidth(self._gains, acceleration, LINEAR_RANGE, lightness))
+        acceleration = self._limit.usable / self._stack.largest_moment
+        lightness = max(self._stack.lightness(turning=True), self._limit.lag)
+        self.pid.place_poles(bandwidth(self._gains, acceleration, LINEAR_RANGE, lightness))
+
+
+class AttitudeController(AttitudeLoop):
+    """Follows a least-jerk turn about the eigenaxis to a goal, and holds that."""
+
+    def __init__(self, action: AttitudeHold, stack: Stack, gains: Gains, limit: Limit) -> None:
+        super().__init__(stack, gains, limit)
+        self._other = stack.other if action.frame == "target" else None
+        self._start = self._attitude()
+        self._goal = quat_from_rpy(*map(radians, action.rpy_deg)) if action.rpy_deg else self._start
+        self._same_goal = tuple(-part for part in self._goal)
+        self._turn = rotvec_from_quat(quat_mul(quat_inverse(self._start), self._goal))
+        self._duration = action.time or shortest_time(norm(self._turn), *gentle_turn(stack, limit))
+        self._duration = max(self._duration, self._period)
 
     def _attitude(self) -> Quat:
         if self._other is None:
@@ -91,14 +110,48 @@ class AttitudeController:
             acceleration = (x * gain, y * gain, z * gain)
         x, y, z = self._craft.rates
         error = rotvec_from_quat(quat_mul(back, reference))
-        return self._pid.update(error, (p - x, q - y, r - z), acceleration, self._stack.inertia)
+        return self.pid.update(error, (p - x, q - y, r - z), acceleration, self._stack.inertia)
+
+
+class AttitudeTracker(AttitudeLoop):
+    """Follows an attitude that moves. What it lacks of attitude and rate at first dies away."""
+
+    def __init__(
+        self, aim: Aim, time: float | None, stack: Stack, gains: Gains, limit: Limit
+    ) -> None:
+        super().__init__(stack, gains, limit)
+        self._aim = aim
+        goal, spin, _ = aim(0.0)
+        self._offset = rotvec_from_quat(quat_mul(quat_inverse(goal), self._craft.pose[1]))
+        self._slip = rotate_back(goal, sub(self._craft.twist[1], spin))
+        needed = settling_time(norm(self._offset), norm(self._slip), *gentle_turn(stack, limit))
+        self._duration = max(time or max(needed, 1.0), self._period)
+
+    def error(self) -> float:
+        """Return the angle to the attitude that is wanted now, rad."""
+        return norm(rotation_between(self._craft.pose[1], self._aim(self._elapsed)[0]))
+
+    def torque(self) -> Vec3:
+        """Return the torque for the coming cycle, in body axes."""
+        elapsed, duration = self._elapsed, self._duration
+        self._elapsed += self._period
+        reference = self._aim(elapsed)
+        if elapsed < duration:
+            reference = within(reference, about(self._slip, dying_rate(elapsed, duration)))
+            reference = within(reference, about(self._offset, remaining(elapsed, duration)))
+        goal, spin, acceleration = reference
+        back, rates = quat_inverse(self._craft.pose[1]), self._craft.rates
+        spin = rotate(back, add(spin, (self._frame.roll, 0.0, self._frame.rate)))
+        error = rotvec_from_quat(quat_mul(back, goal))
+        inertia = self._stack.inertia
+        return self.pid.update(error, sub(spin, rates), rotate(back, acceleration), inertia)
 
 
 class RateController:
     """Pushes straight against the error in angular momentum, which shrinks it fastest."""
 
-    def __init__(self, action: Detumble | Spin, stack: Stack, gains: Gains, limit: float) -> None:
-        self._stack, self._limit = stack, action.max_torque or limit
+    def __init__(self, action: Detumble | Spin, stack: Stack, gains: Gains, limit: Limit) -> None:
+        self._stack, self._limit = stack, action.max_torque or limit.usable
         self._gain = gains.bandwidth or 1.0
         self._goal, self._axes = ZERO, stack.craft
         if isinstance(action, Spin):

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from hilbridge.config import arm_actions
 from hilbridge.config.actions import Action
-from hilbridge.config.craft_actions import CraftAction
+from hilbridge.config.craft_actions import CraftAction, Impulse
 from hilbridge.config.playback import Play
 from hilbridge.config.scenario import Scenario
 from hilbridge.control.alignment import Alignment
@@ -15,6 +15,7 @@ from hilbridge.control.computed_torque import ComputedTorque
 from hilbridge.control.pilot import Pilot
 from hilbridge.control.playback import Playback
 from hilbridge.control.servo_robots import ServoLoop
+from hilbridge.control.transfer import Impossible
 from hilbridge.dynamics.grips import Handle
 from hilbridge.dynamics.modes import natural_modes
 from hilbridge.dynamics.world import World
@@ -115,6 +116,22 @@ class Flight:
                 raise InputError(
                     "do: align-com needs scenario.chaser.engine, an arm and a fixture."
                 )
+
+    def preview(self, actions: Sequence[Action]) -> None:
+        """Take the goals of the first step's actions, so that the first row has the errors to them.
+
+        Raises:
+            InputError: One has no solution. The message starts with `actions[N]` and the key.
+        """
+        for position, action in enumerate(actions, start=1):
+            if isinstance(action, Play):
+                self._pilots[action.craft].switch_off()
+            elif isinstance(action, CraftAction):
+                try:
+                    self._pilots[action.craft].preview(action)
+                except Impossible as error:
+                    if all(map(_leaves_the_state, actions[:position])):
+                        raise InputError(f"actions[{position}].{error.key}: {error}") from None
 
     def apply(self, action: Action) -> None:
         """Start an action that has been validated.
@@ -262,6 +279,13 @@ class Flight:
             robot.advance()
         if self._grasps:
             self._try_grasps()
+
+
+def _leaves_the_state(action: Action) -> bool:
+    """Return whether the next action of the same step finds the spacecraft as they were."""
+    if isinstance(action, Impulse):
+        return action.burn_time != 0.0
+    return isinstance(action, CraftAction)
 
 
 def _frequencies(world: World, count: int) -> list[float]:

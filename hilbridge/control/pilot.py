@@ -3,16 +3,25 @@
 from collections.abc import Iterator
 from itertools import chain, count, islice
 from math import degrees, hypot
+from weakref import WeakSet
 
 from hilbridge.config import craft_actions as actions
 from hilbridge.config.spacecraft import Spacecraft
 from hilbridge.control import thrust
-from hilbridge.control.attitude import AttitudeController, RateController
-from hilbridge.control.pid import limited
-from hilbridge.control.position import PositionController
+from hilbridge.control.attitude import (
+    AttitudeController,
+    AttitudeTracker,
+    RateController,
+    gentle_turn,
+)
+from hilbridge.control.cuts import Cuts, Limit
+from hilbridge.control.position import Line, PositionController
+from hilbridge.control.proximity import Circle, Corridor, Pointing
 from hilbridge.control.stack import Stack
-from hilbridge.control.transfer import is_singular
+from hilbridge.control.transfer import Route
 from hilbridge.dynamics.craft import Craft
+from hilbridge.dynamics.frames import Orbiting
+from hilbridge.dynamics.orbits import predict
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError
 from hilbridge.geometry import (
@@ -34,6 +43,9 @@ GENTLE = 0.25
 """The default force limit gives this acceleration, m/s^2, which a lab's robots can follow."""
 GENTLE_TURN = 0.1
 """The default torque limit gives this about the axis of most inertia, rad/s^2."""
+SMOOTH = 0.05
+"""A fly-around or an approach is planned with no more than this, m/s^2."""
+OUTSIDE = "the user's controller"
 
 
 class Pilot:
@@ -42,11 +54,16 @@ class Pilot:
     def __init__(self, config: Spacecraft, craft: Craft, world: World, emit: Emit) -> None:
         self._config, self._craft, self._world, self._emit = config, craft, world, emit
         self.stack = Stack(world, craft)
-        self.max_force = config.max_force or GENTLE * craft.mass
-        own_moment = max(craft.inertia().principal()[0])
-        self.max_torque = config.max_torque or GENTLE_TURN * own_moment
-        self._attitude: AttitudeController | RateController | None = None
+        cuts, key = Cuts(craft.name, emit), f"scenario.{craft.name}"
+        force = config.max_force or GENTLE * craft.mass
+        torque = config.max_torque or GENTLE_TURN * max(craft.inertia().principal()[0])
+        self._forces = Limit(cuts, f"{key}.max_force", "N", not config.max_force, force, force)
+        self._torques = Limit(
+            cuts, f"{key}.max_torque", "Nm", not config.max_torque, torque, torque
+        )
+        self._attitude: AttitudeController | AttitudeTracker | RateController | None = None
         self._position: PositionController | None = None
+        self._by_the_other: WeakSet[object] = WeakSet()
         self._pushes: dict[str | int, Iterator[Wrench]] = {}
         self._manoeuvres = count()
         self._outside: Wrench | None = None
@@ -64,8 +81,8 @@ class Pilot:
         signals = [
             *vector(f"{name}.control.force", "N", "Of all thrusters, body axes"),
             *vector(f"{name}.control.torque", "Nm", "Of attitude control, body axes"),
-            Signal(f"{name}.attitude_error_deg", "deg", "To attitude-hold's goal; 0 without one"),
-            Signal(f"{name}.position_error", "m", "To position-hold's goal; 0 without one"),
+            Signal(f"{name}.attitude_error_deg", "deg", "To the goal; 0 without one"),
+            Signal(f"{name}.position_error", "m", "The way to the goal; 0 without one"),
             Signal(f"{name}.rate_deg", "deg/s", "The length of the angular velocity"),
             Signal(f"{name}.delta_v", "m/s", "The thrusters' force over the mass, summed so far"),
         ]
@@ -79,55 +96,88 @@ class Pilot:
     def validate(self, action: actions.CraftAction) -> None:
         """Raise InputError if the action can never be carried out."""
         name = self._craft.name
-        holds = isinstance(action, actions.AttitudeHold | actions.PositionHold)
-        if holds and getattr(action, "frame") == name:  # noqa: B009
-            raise InputError("frame: the target cannot move in its own frame. Use 'scenario'.")
+        if getattr(action, "frame", None) == name and not isinstance(action, actions.Spin):
+            raise InputError(f"frame: the {name} cannot move in its own frame. Use 'scenario'.")
         if isinstance(action, actions.Burn) and self._tank is None:
             raise InputError(f"craft: the {name} has no engine. Add scenario.{name}.engine.")
         if isinstance(action, actions.Transfer):
-            if is_singular(self._world.frame.rate, action.time):
-                raise InputError(
-                    "time: in this time (such as a multiple of half an orbit) two impulses cannot "
-                    "reach every point. Choose another."
-                )
             if action.burn_time and 2.0 * action.burn_time > action.time:
                 raise InputError("burn_time: two such burns do not fit into 'time'. Shorten them.")
+            if isinstance(self._world.frame, Orbiting):
+                predict.load()
+
+    def preview(self, action: actions.CraftAction) -> None:
+        """Take the goals of an action that is about to start, and change nothing else.
+
+        Raises:
+            Impossible: It has no solution from the present state.
+        """
+        self._control(action)
+        if isinstance(action, actions.Transfer):
+            Route(self.stack, action.position, action.time).burns(action.burn_time or 0.0)
 
     def apply(self, action: actions.CraftAction) -> None:
         """Start an action."""
-        config, stack = self._config, self.stack
-        stack.measure()
-        self._active = True
+        stack, name = self.stack, self._craft.name
+        if path := self._control(action):
+            text = f"The {name} {path.summary} in {path.duration:.1f} s."
+            self._emit("manoeuvre", text, {"craft": name, "duration": path.duration})
+        if path or isinstance(action, actions.PositionHold | actions.Transfer):
+            self._end_manoeuvres()
         match action:
-            case actions.AttitudeHold():
-                gains = config.attitude_gains
-                self._attitude = AttitudeController(action, stack, gains, self.max_torque)
-            case actions.Detumble() | actions.Spin():
-                gains = config.attitude_gains
-                self._attitude = RateController(action, stack, gains, self.max_torque)
-            case actions.AttitudeOff():
-                self._attitude = None
-            case actions.PositionHold():
-                self._end_manoeuvres()
-                gains = config.position_gains
-                self._position = PositionController(action, stack, gains, self.max_force)
-            case actions.PositionOff():
-                self._position = None
             case actions.Thrust():
                 self._pushes["thrust"] = thrust.thrust(action, stack)
             case actions.Burn() if self._tank:
                 self._pushes["burn"] = self._tank.burn(action, stack, self._emit)
             case actions.Impulse():
-                self._manoeuvre(thrust.impulse(action, stack, self.max_force))
+                self._manoeuvre(thrust.impulse(action, stack, self._forces, self._emit))
             case actions.Transfer():
-                self._end_manoeuvres()
-                self._manoeuvre(thrust.transfer(action, stack, self.max_force, self._emit))
+                self._manoeuvre(thrust.transfer(action, stack, self._forces, self._emit))
             case actions.ThrustOff():
                 self._pushes.clear()
 
+    def _control(self, action: actions.CraftAction) -> Circle | Corridor | None:
+        """Set the controllers that an action asks for. Return its path by the other spacecraft."""
+        stack = self.stack
+        stack.measure()
+        self._active = True
+        turning = (stack, self._config.attitude_gains, self._torques)
+        moving = (stack, self._config.position_gains, self._forces)
+        match action:
+            case actions.AttitudeHold():
+                self._attitude = AttitudeController(action, *turning)
+            case actions.Detumble() | actions.Spin():
+                self._attitude = RateController(action, *turning)
+            case actions.PointAt():
+                self._attitude = AttitudeTracker(Pointing(action, stack).aim, action.time, *turning)
+                if action.frame != "scenario":
+                    self._by_the_other.add(self._attitude)
+            case actions.AttitudeOff():
+                self._attitude = None
+            case actions.PositionHold():
+                self._position = PositionController(Line(action, stack, self._forces), *moving)
+            case actions.PositionOff() | actions.Impulse() | actions.Transfer():
+                self._position = None
+            case actions.FlyAround() | actions.Approach():
+                pace = (
+                    min(0.5 * self._forces.usable / stack.mass, SMOOTH),
+                    gentle_turn(stack, self._torques),
+                )
+                path = (
+                    Circle(action, stack, *pace)
+                    if isinstance(action, actions.FlyAround)
+                    else Corridor(action, stack, *pace)
+                )
+                self._position = PositionController(path, *moving)
+                if action.face:
+                    self._attitude = AttitudeTracker(path.aim, None, *turning)
+                    self._by_the_other.add(self._attitude)
+                self._by_the_other.add(self._position)
+                return path
+        return None
+
     def _manoeuvre(self, pushes: Iterator[Wrench]) -> None:
-        """Start one, in place of position control. A jump in velocity happens here and now."""
-        self._position = None
+        """Start one. A jump in velocity happens here and now."""
         self._pushes[next(self._manoeuvres)] = chain(list(islice(pushes, 1)), pushes)
 
     def _end_manoeuvres(self) -> None:
@@ -139,7 +189,7 @@ class Pilot:
             if not self._active:
                 self.stack.measure()
             self._active = True
-            wrench = (limited(wrench[0], self.max_force), wrench[1])
+            wrench = (self._forces.cut(wrench[0], OUTSIDE), wrench[1])
         self._outside = wrench
 
     def switch_off(self) -> None:
@@ -148,8 +198,11 @@ class Pilot:
         self._pushes.clear()
 
     def tune(self) -> None:
-        """Adapt to a grasp or a release."""
+        """Adapt to a grasp or a release. What flies by the other spacecraft ends as they join."""
         self.stack.measure()
+        if self._world.joined:
+            self._attitude = None if self._attitude in self._by_the_other else self._attitude
+            self._position = None if self._position in self._by_the_other else self._position
         for controller in (self._attitude, self._position):
             if controller is not None:
                 controller.tune()
@@ -163,8 +216,8 @@ class Pilot:
         force = self._position.force() if self._position else ZERO
         self._torque = self._attitude.torque() if self._attitude else ZERO
         if self._outside:
-            force = limited(add(force, self._outside[0]), self.max_force)
-            self._torque = limited(add(self._torque, self._outside[1]), self.max_torque)
+            force = self._forces.cut(add(force, self._outside[0]), OUTSIDE)
+            self._torque = self._torques.cut(add(self._torque, self._outside[1]), OUTSIDE)
         torque = self._torque if force is ZERO else add(self._torque, cross(stack.com, force))
         if self._pushes:
             for key, pushes in list(self._pushes.items()):

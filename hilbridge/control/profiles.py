@@ -30,6 +30,52 @@ def shortest_time(distance: float, max_speed: float, max_acceleration: float) ->
     )
 
 
+def dying_rate(elapsed: float, duration: float) -> tuple[float, float, float]:
+    """Return the least-jerk way from zero at a rate of 1 to rest at zero, with two derivatives."""
+    if elapsed >= duration:
+        return (0.0, 0.0, 0.0)
+    u = elapsed / duration
+    left = 1.0 - u
+    return (
+        elapsed * left**3 * (1.0 + 3.0 * u),
+        left * left * (1.0 - 3.0 * u) * (1.0 + 5.0 * u),
+        12.0 * u * left * (5.0 * u - 3.0) / duration,
+    )
+
+
+def settling_time(distance: float, rate: float, max_speed: float, max_acceleration: float) -> float:
+    """Return the time for a least-jerk move that also has to lose a rate, within limits."""
+    half = 2.0 * rate / max_acceleration  # `dying_rate` accelerates by up to 4 / duration.
+    pushing = half + sqrt(half * half + PEAK_ACCELERATION * distance / max_acceleration)
+    return max(PEAK_SPEED * distance / max_speed, pushing)
+
+
+class Cruise:
+    """A move from rest to rest that holds its speed between two smooth ramps."""
+
+    def __init__(self, distance: float, speed: float, acceleration: float, time: float | None):
+        least = sqrt(6.0 * distance / acceleration)
+        ramp = 1.5 * speed / acceleration
+        needed = distance / speed + ramp if 2.0 * ramp < least else least
+        self.duration = min(max(time or needed, 1e-9), 1e18)
+        spare = sqrt(max(self.duration**2 - least**2, 0.0))
+        # As quick as the acceleration allows, but not shorter than a second for a slow move.
+        self._ramp = min(max(0.5 * (self.duration - spare), 1.0), 0.5 * self.duration)
+
+    def at(self, elapsed: float) -> tuple[float, float, float]:
+        """Return the fraction done, and its first two derivatives."""
+        duration, ramp = self.duration, self._ramp
+        if not 0.0 < elapsed < duration:
+            return (float(elapsed > 0.0), 0.0, 0.0)
+        speed = 1.0 / (duration - ramp)
+        if ramp <= elapsed <= duration - ramp:
+            return (speed * (elapsed - 0.5 * ramp), speed, 0.0)
+        u = min(elapsed, duration - elapsed) / ramp
+        done, gain = speed * ramp * u**3 * (1.0 - 0.5 * u), 6.0 * speed * u * (1.0 - u) / ramp
+        speed *= u * u * (3.0 - 2.0 * u)
+        return (done, speed, gain) if elapsed < ramp else (1.0 - done, speed, -gain)
+
+
 def quintic(start: Sequence[float], goal: float, duration: float) -> tuple[float, ...]:
     """Return the polynomial in time from a position, speed and acceleration to rest at a goal."""
     position, speed, acceleration = start

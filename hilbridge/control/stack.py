@@ -1,13 +1,27 @@
 """What a spacecraft's controllers know of the mass that they move."""
 
+from typing import Protocol
+
 import numpy as np
 
 from hilbridge.dynamics.craft import Craft
 from hilbridge.dynamics.world import World
-from hilbridge.geometry import Matrix, vec3
+from hilbridge.geometry import Matrix, Pose, Twist, Vec3, vec3
 
 REFRESH = 0.1
 """Seconds between updates."""
+
+
+class Seen(Protocol):
+    """A bus's state as the controllers know it: a `Craft` itself, or an estimate of one."""
+
+    pose: Pose
+    velocity: Vec3
+    rates: Vec3
+
+    @property
+    def twist(self) -> Twist:
+        """Of the bus's frame, relative to the scenario frame and in its axes."""
 
 
 class Stack:
@@ -18,10 +32,15 @@ class Stack:
         com: In the bus's frame, m.
         inertia: About `com`, in body axes, kg m^2.
         delta_v: What the thrusters have given it so far, m/s.
+        own: The spacecraft's state as it knows it.
+        other: The other spacecraft's state as this one knows it.
     """
 
     def __init__(self, world: World, craft: Craft) -> None:
         self.world, self.craft = world, craft
+        self.other_craft = world.target if craft is world.chaser else world.chaser
+        self.own: Seen = craft
+        self.other: Seen = self.other_craft
         self._cycles = max(1, round(REFRESH / world.period))
         self.delta_v = 0.0
         self.measure()

@@ -10,9 +10,10 @@ from math import ceil
 
 from hilbridge.config.craft_actions import Burn, Impulse, Thrust, Transfer
 from hilbridge.config.spacecraft import MainEngine
+from hilbridge.control.cuts import Limit
 from hilbridge.control.profiles import Schedule
 from hilbridge.control.stack import Stack
-from hilbridge.control.transfer import two_impulses
+from hilbridge.control.transfer import Route
 from hilbridge.errors import SimulationError
 from hilbridge.geometry import (
     NO_WRENCH,
@@ -25,7 +26,6 @@ from hilbridge.geometry import (
     rotate,
     rotate_back,
     scale,
-    sub,
     unit,
 )
 from hilbridge.signals import Emit
@@ -35,7 +35,7 @@ STANDARD_GRAVITY = 9.80665
 
 def _in_body(stack: Stack, vector: Vec3) -> Vec3:
     """Return a vector of the scenario frame in the body axes of the coming cycle's middle."""
-    craft, world = stack.craft, stack.world
+    craft, world = stack.own, stack.world
     now = rotate_back(craft.pose[1], vector)
     spin = rotate_back(craft.pose[1], craft.twist[1])
     return add_scaled(now, cross(spin, now), -0.5 * world.period)
@@ -75,45 +75,59 @@ def _cycles(stack: Stack, burn_time: float | None, delta_v: float, max_force: fl
     return ceil(time / stack.world.period - 1e-9)
 
 
-def impulse(action: Impulse, stack: Stack, max_force: float) -> Iterator[Wrench]:
+def _warn_if_beyond(limit: Limit, force: float, emit: Emit) -> None:
+    """Tell of a `burn_time` that overrules the plan's own `max_force`."""
+    if not limit.default and force > limit.most * (1.0 + 1e-9):
+        text = f"This 'burn_time' takes {force:.4g} N, and overrules {limit.key} = {limit.most:g}."
+        emit("warning", text, {})
+
+
+def impulse(action: Impulse, stack: Stack, limit: Limit, emit: Emit) -> Iterator[Wrench]:
     """Give a velocity change."""
-    cycles = _cycles(stack, action.burn_time, norm(action.delta_v), max_force)
+    cycles = _cycles(stack, action.burn_time, norm(action.delta_v), limit.usable)
+    if cycles:
+        force = stack.mass * max(map(abs, action.delta_v)) / (cycles * stack.world.period)
+        _warn_if_beyond(limit, force, emit)
     return _pulse(stack, action.delta_v, cycles, action.frame == "body")
 
 
-def transfer(action: Transfer, stack: Stack, max_force: float, emit: Emit) -> Iterator[Wrench]:
-    """Plan two burns, then burn, coast and burn.
+def _plan(action: Transfer, stack: Stack, force: float) -> tuple[Vec3, Vec3, int, int]:
+    """Return two velocity changes, the cycles of each burn, and those of the coast between them.
 
     Raises:
+        Impossible: The goal cannot be reached.
         SimulationError: The two burns do not fit into the time.
     """
-    world, craft = stack.world, stack.craft
-    position, velocity = world.centre(craft)
-    goal = add(action.position, sub(position, craft.pose[0]))
-    total = max(1, round(action.time / world.period))
-    cycles = _cycles(stack, action.burn_time, 0.0, max_force)
-    while True:  # Longer burns need more speed, and so longer burns again.
-        if 2 * cycles > total:
-            raise SimulationError(
-                f"The {craft.name}'s transfer does not fit into {action.time:g} s with "
-                f"{max_force:.4g} N. Give it more 'time', or raise 'max_force'."
-            )
-        first, second = two_impulses(
-            world.frame.rate, position, velocity, goal, total * world.period, cycles * world.period
-        )
-        needed = _cycles(stack, action.burn_time, max(norm(first), norm(second)), max_force)
+    period = stack.world.period
+    total = max(1, round(action.time / period))
+    route = Route(stack, action.position, total * period)
+    cycles = _cycles(stack, action.burn_time, 0.0, force)
+    while 2 * cycles <= total:  # Longer burns need more speed, and so longer burns again.
+        first, second = route.burns(cycles * period)
+        needed = _cycles(stack, action.burn_time, max(norm(first), norm(second)), force)
         if needed <= cycles:
-            break
+            return first, second, cycles, total - 2 * cycles
         cycles = needed
+    raise SimulationError(
+        f"The {stack.craft.name}'s transfer does not fit into {action.time:g} s with "
+        f"{force:.4g} N. Give it more 'time', or raise 'max_force'."
+    )
+
+
+def transfer(action: Transfer, stack: Stack, limit: Limit, emit: Emit) -> Iterator[Wrench]:
+    """Plan two burns, then burn, coast and burn."""
+    first, second, cycles, coast = _plan(action, stack, limit.usable)
+    burn_time = cycles * stack.world.period
     emit(
         "transfer",
-        f"The {craft.name} transfers with burns of {norm(first):.4g} and {norm(second):.4g} m/s.",
-        {"first": list(first), "second": list(second), "burn_time": cycles * world.period},
+        f"The {stack.craft.name} transfers with burns of {norm(first):.4g} and "
+        f"{norm(second):.4g} m/s.",
+        {"first": list(first), "second": list(second), "burn_time": burn_time},
     )
+    if cycles:
+        _warn_if_beyond(limit, stack.mass * max(map(abs, first + second)) / burn_time, emit)
     return chain(
-        _pulse(stack, first, cycles),
-        repeat(NO_WRENCH, total - 2 * cycles),
-        _pulse(stack, second, cycles),
+        _pulse(stack, first, cycles), repeat(NO_WRENCH, coast), _pulse(stack, second, cycles)
     )
 
 

@@ -93,7 +93,7 @@ class Craft:
     def twist(self) -> Twist:
         """Of the bus's frame, relative to the scenario frame and in its axes."""
         x, y, z = rotate(self.pose[1], self.rates)
-        return (self.velocity, (x, y, z - self._frame.rate))
+        return (self.velocity, (x - self._frame.roll, y, z - self._frame.rate))
 
     @property
     def centre(self) -> Vec3:

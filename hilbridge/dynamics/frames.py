@@ -4,8 +4,10 @@ The engine's axes do not rotate, so its equations need no fictitious forces. In 
 falls freely, and only the differences of gravity act. The two frames coincide at the start.
 """
 
-from math import atan2, cos, hypot, pi, sin, sqrt
+from math import cos, hypot, sin, sqrt
 
+from hilbridge.config.orbit import EARTH_MU, EARTH_RADIUS, Orbit
+from hilbridge.dynamics.orbits import State, bulge
 from hilbridge.geometry import (
     NO_ROTATION,
     ZERO,
@@ -20,14 +22,10 @@ from hilbridge.geometry import (
     quat_inverse,
     quat_mul,
     rotate,
+    rotate_back,
     sub,
     unit,
 )
-
-EARTH_MU = 3.986004418e14
-"""m^3/s^2."""
-EARTH_RADIUS = 6378137.0
-"""m."""
 
 
 class Frame:
@@ -37,9 +35,12 @@ class Frame:
 
     Attributes:
         rate: The frame's angular velocity about its z axis, rad/s.
+        roll: That about its x axis, as J2 turns the orbit's plane.
+        boost: The velocity that has been given to the engine's origin so far, m/s.
     """
 
-    rate = 0.0
+    rate = roll = 0.0
+    boost = ZERO
 
     def advance(self, period: float) -> None:
         """Move on by one cycle."""
@@ -84,17 +85,27 @@ class Frame:
     def twist_out(self, point_in_scenario: Vec3, twist: Twist) -> Twist:
         """Return a twist relative to the scenario frame."""
         x, y, z = self.vector_out(twist[1])
-        return (self.velocity_out(point_in_scenario, twist[0]), (x, y, z - self.rate))
+        return (self.velocity_out(point_in_scenario, twist[0]), (x - self.roll, y, z - self.rate))
 
     def twist_in(self, point_in_scenario: Vec3, twist: Twist) -> Twist:
         """Return a twist in the engine's frame."""
         x, y, z = twist[1]
-        spin = self.vector_in((x, y, z + self.rate))
+        spin = self.vector_in((x + self.roll, y, z + self.rate))
         return (self.velocity_in(point_in_scenario, twist[0]), spin)
 
 
 class Orbiting(Frame):
-    """An LVLH frame: x radial outward, y along track, z orbit normal."""
+    """An LVLH frame: x radial outward, y along track, z orbit normal.
+
+    Attributes:
+        pole: The Earth's axis in the engine's axes, or zero if J2 does not act.
+    """
+
+    pole = ZERO
+
+    def coasting(self) -> "Coasting":
+        """Return a frame that coincides with this one now, and coasts on by itself."""
+        raise NotImplementedError
 
     def from_earth(self, ahead: float) -> Vec3:
         """Return the engine's origin from the Earth's centre, a few cycles ahead."""
@@ -110,6 +121,10 @@ class Circular(Orbiting):
         self._cycles = 0
         self._angle = self._sin = self._half_sin = 0.0
         self._cos = self._half_cos = 1.0
+
+    def coasting(self) -> "Coasting":  # noqa: D102
+        velocity = self.vector_in((0.0, self.rate * self._radius, 0.0))
+        return Coasting((self.from_earth(0.0), velocity), ZERO)
 
     def from_earth(self, ahead: float) -> Vec3:  # noqa: D102
         angle = self._angle + self.rate * ahead
@@ -164,60 +179,63 @@ class Circular(Orbiting):
         return self.vector_in(add(velocity, cross((0.0, 0.0, self.rate), point_in_scenario)))
 
 
-class Following(Orbiting):
-    """The LVLH frame of a spacecraft, on whatever orbit it is.
+class Coasting(Orbiting):
+    """The LVLH frame of a point that coasts on any orbit, and is the engine's origin."""
 
-    The engine's origin coasts nearby, and is moved onto the spacecraft now and then (Encke's
-    method). The slow roll of the frame under thrust out of the orbit's plane is not in `rate`.
-    """
-
-    def __init__(self, altitude: float) -> None:
-        radius = EARTH_RADIUS + altitude
-        self._position: Vec3 = (radius, 0.0, 0.0)
-        self._velocity: Vec3 = (0.0, sqrt(EARTH_MU / radius), 0.0)
+    def __init__(self, start: State, pole: Vec3) -> None:
+        self._position, self._velocity = start
+        self.pole = pole
+        self._oblate = any(pole)
         self._turn = self._back = NO_ROTATION
         self.centre_on(ZERO, ZERO)
+
+    @property
+    def state(self) -> State:
+        """Of this frame's origin, from the Earth's centre."""
+        return (add(self._position, self._origin), add(self._velocity, self._drift))
+
+    def coasting(self) -> "Coasting":  # noqa: D102
+        return Coasting(self.state, self.pole)
 
     def from_earth(self, ahead: float) -> Vec3:  # noqa: D102
         return add_scaled(self._position, self._velocity, ahead)
 
     def advance(self, period: float) -> None:  # noqa: D102
+        self._fall(period)
+        self.centre_on(ZERO, ZERO)
+
+    def _fall(self, period: float) -> None:
         middle = add_scaled(self._position, self._velocity, 0.5 * period)
         self._velocity = add_scaled(
             self._velocity, middle, -period * EARTH_MU / hypot(*middle) ** 3
         )
+        if self._oblate:
+            self._velocity = add_scaled(self._velocity, bulge(middle, self.pole), period)
         self._position = add_scaled(middle, self._velocity, 0.5 * period)
 
-    def shift(self, position: Vec3, velocity: Vec3) -> None:
-        """Move the engine's origin to a point of its frame, and give it that point's velocity."""
-        self._position = add(self._position, position)
-        self._velocity = add(self._velocity, velocity)
-
     def centre_on(self, position: Vec3, velocity: Vec3) -> None:
-        """Take the followed spacecraft's state in the engine's frame."""
+        """Put this frame's origin on a point that has this state in the engine's frame."""
         self._origin, self._drift = position, velocity
         radial = add(self._position, position)
         normal = cross(radial, add(self._velocity, velocity))
         self.rate = hypot(*normal) / dot(radial, radial)
         x, z = unit(radial), unit(normal)
+        if self._oblate:
+            self.roll = dot(bulge(radial, self.pole), z) / (self.rate * hypot(*radial))
         back = quat_from_matrix((x, cross(z, x), z))
         if sum(a * b for a, b in zip(back, self._back, strict=True)) < 0.0:
             back = (-back[0], -back[1], -back[2], -back[3])
         self._back, self._turn = back, quat_inverse(back)
 
-    def elements(self) -> list[float]:
-        """Return altitude, perigee and apogee in km, and the seconds to the next perigee."""
-        position, velocity = add(self._position, self._origin), add(self._velocity, self._drift)
-        radius = hypot(*position)
-        inverse_axis = 2.0 / radius - dot(velocity, velocity) / EARTH_MU
-        if inverse_axis <= 0.0:
-            return [(radius - EARTH_RADIUS) / 1000.0, *[float("nan")] * 3]
-        axis = 1.0 / inverse_axis
-        e_cos, e_sin = 1.0 - radius / axis, dot(position, velocity) / sqrt(EARTH_MU * axis)
-        eccentricity = hypot(e_cos, e_sin)
-        to_go = (e_sin - atan2(e_sin, e_cos)) % (2.0 * pi)
-        radii = (radius, axis * (1.0 - eccentricity), axis * (1.0 + eccentricity))
-        return [*((r - EARTH_RADIUS) / 1000.0 for r in radii), to_go * sqrt(axis**3 / EARTH_MU)]
+    def state_of(self, state: State) -> State:
+        """Return a state from the Earth's centre as one relative to this frame."""
+        point = self.point_out(sub(state[0], self._position))
+        return (point, self.velocity_out(point, sub(state[1], self._velocity)))
+
+    def state_from_earth(self, state: State) -> State:
+        """Return a state relative to this frame as one from the Earth's centre."""
+        position = add(self._position, self.point_in(state[0]))
+        return (position, add(self._velocity, self.velocity_in(*state)))
 
     def vector_out(self, vector: Vec3) -> Vec3:  # noqa: D102
         return rotate(self._back, vector)
@@ -238,9 +256,36 @@ class Following(Orbiting):
         return (self.point_in(pose[0]), quat_mul(self._turn, pose[1]))
 
     def velocity_out(self, point_in_scenario: Vec3, velocity: Vec3) -> Vec3:  # noqa: D102
-        carried = cross((0.0, 0.0, self.rate), point_in_scenario)
+        carried = cross((self.roll, 0.0, self.rate), point_in_scenario)
         return sub(rotate(self._back, sub(velocity, self._drift)), carried)
 
     def velocity_in(self, point_in_scenario: Vec3, velocity: Vec3) -> Vec3:  # noqa: D102
-        carried = cross((0.0, 0.0, self.rate), point_in_scenario)
+        carried = cross((self.roll, 0.0, self.rate), point_in_scenario)
         return add(rotate(self._turn, add(velocity, carried)), self._drift)
+
+
+class Following(Coasting):
+    """The LVLH frame of a spacecraft, on whatever orbit it is.
+
+    The engine's origin coasts nearby, and is moved onto the spacecraft now and then (Encke's
+    method). The slow roll of the frame under thrust out of the orbit's plane is not in `roll`.
+    """
+
+    def advance(self, period: float) -> None:  # noqa: D102
+        self._fall(period)
+
+    def shift(self, position: Vec3, velocity: Vec3) -> None:
+        """Move the engine's origin to a point of its frame, and give it that point's velocity."""
+        self._position = add(self._position, position)
+        self._velocity = add(self._velocity, velocity)
+        self.boost = add(self.boost, velocity)
+
+
+def frame_of(orbit: Orbit | None) -> Frame:
+    """Return a scenario's frame at its start."""
+    if orbit is None:
+        return Frame()
+    if orbit.altitude_km and not (orbit.follow or orbit.j2):
+        return Circular(1000.0 * orbit.altitude_km)
+    pole = rotate_back(orbit.axes, (0.0, 0.0, 1.0)) if orbit.j2 else ZERO
+    return (Following if orbit.follow else Coasting)(orbit.start_in_own_axes(), pole)

@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from hilbridge.config.orbit import EARTH_MU
 from hilbridge.dynamics.engine import Engine
-from hilbridge.dynamics.frames import EARTH_MU, Orbiting
+from hilbridge.dynamics.frames import Orbiting
+from hilbridge.dynamics.orbits import bulge
 
 HOLD = 0.2
 """Seconds for which the loads are held. They are a millionth of g, and change over minutes."""
 
 
 class Gravity:
-    """Applies the field of a point-mass Earth to every body, without linearising it."""
+    """Applies the Earth's field to every body, without linearising it. Torques leave out J2."""
 
     def __init__(self, engine: Engine, frame: Orbiting, torques: bool) -> None:
         self._engine, self._frame, self._torques = engine, frame, torques
@@ -37,6 +39,9 @@ class Gravity:
         squares = (places * places).sum(axis=1, keepdims=True)
         strength = EARTH_MU * squares**-1.5
         field = EARTH_MU * (origin @ origin) ** -1.5 * origin - strength * places
+        if any(pole := self._frame.pole):
+            field += [bulge(place, pole) for place in places.tolist()]
+            field -= bulge(origin.tolist(), pole)
         loads = data.xfrc_applied[1:]
         loads[:, :3] = field * model.body_mass[1:, None]
         if self._torques:

@@ -1,8 +1,11 @@
 """Signals of both spacecraft together, and of a changing orbit."""
 
+from hilbridge.config.orbit import EARTH_RADIUS
 from hilbridge.dynamics.clamps import Clamp
 from hilbridge.dynamics.engine import Engine
-from hilbridge.dynamics.frames import Following, Frame
+from hilbridge.dynamics.frames import Coasting, Frame
+from hilbridge.dynamics.orbits import conic
+from hilbridge.geometry import norm
 from hilbridge.signals import Signal, vector
 
 
@@ -29,17 +32,20 @@ class Totals:
 
 
 class Elements:
-    """The osculating orbit of the spacecraft that the scenario frame follows."""
+    """The osculating orbit of the scenario frame's origin, or of the spacecraft that it follows."""
 
-    def __init__(self, frame: Following) -> None:
+    def __init__(self, frame: Coasting) -> None:
         self._frame = frame
+        escape = "infinite on an escape orbit"
         self.signals = [
-            Signal("orbit.altitude_km", "km", "Of the followed spacecraft"),
+            Signal("orbit.altitude_km", "km", "Of the scenario frame's origin"),
             Signal("orbit.perigee_km", "km", "Lowest altitude of its present orbit"),
-            Signal("orbit.apogee_km", "km", "Highest altitude of its present orbit"),
-            Signal("orbit.time_to_perigee", "s", "Until it next passes the perigee"),
+            Signal("orbit.apogee_km", "km", f"Highest altitude of its present orbit; {escape}"),
+            Signal("orbit.time_to_perigee", "s", f"Until the next perigee; {escape} after it"),
         ]
 
     def values(self) -> list[float]:
         """Return the values of `signals`."""
-        return self._frame.elements()
+        position, velocity = self._frame.state
+        perigee, apogee, to_go = conic(position, velocity)
+        return [*((r - EARTH_RADIUS) / 1000.0 for r in (norm(position), perigee, apogee)), to_go]

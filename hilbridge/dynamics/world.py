@@ -13,7 +13,7 @@ from hilbridge.dynamics.assembly import Assembly
 from hilbridge.dynamics.clamps import Clamp
 from hilbridge.dynamics.craft import Craft
 from hilbridge.dynamics.engine import Engine
-from hilbridge.dynamics.frames import Circular, Following, Frame, Orbiting
+from hilbridge.dynamics.frames import Coasting, Following, Frame, Orbiting, frame_of
 from hilbridge.dynamics.gravity import Gravity
 from hilbridge.dynamics.grips import Grip, Handle
 from hilbridge.dynamics.inertia import Inertia
@@ -61,7 +61,7 @@ class World:
 
     def __init__(self, scenario: Scenario, period: float) -> None:
         self.period = period
-        self.frame = _frame(scenario)
+        self.frame = frame_of(scenario.orbit)
         document = self._describe(scenario)
         self.engine = engine = Engine(document.xml(), period, scenario.solver)
         arms, grips = self.arms.values(), self.grips.values()
@@ -85,6 +85,7 @@ class World:
             self._gravity = Gravity(engine, self.frame, scenario.orbit.gravity_gradient)
             if scenario.orbit.follow and isinstance(self.frame, Following):
                 self._followed = (self.crafts[scenario.orbit.follow], self.frame)
+            if isinstance(self.frame, Coasting):
                 self._sources.append(Elements(self.frame))
         self._until_review = 0.0
         self.signals = [signal for source in self._sources for signal in source.signals]
@@ -114,8 +115,8 @@ class World:
 
     def _start(self, scenario: Scenario, document: Document) -> None:
         data = self.engine.data
-        pose, twist = _initial_state(scenario.chaser, self.frame.rate)
-        target_pose, target_twist = _initial_state(scenario.target, self.frame.rate)
+        pose, twist = _initial_state(scenario.chaser, self.frame)
+        target_pose, target_twist = _initial_state(scenario.target, self.frame)
         if scenario.move_as_one:
             velocity, spin = target_twist
             twist = (add(velocity, cross(spin, sub(pose[0], target_pose[0]))), spin)
@@ -263,9 +264,22 @@ class World:
         self.refresh()
 
     def prescribe(self, craft: str, pose: Pose, twist: Twist) -> None:
-        """Put a bus into a state, whatever the forces on it."""
+        """Put a bus into a state, whatever the forces on it.
+
+        Raises:
+            SimulationError: The bus is the scenario frame's origin, and is to leave it.
+        """
+        if self._followed and self._followed[0].name == craft and dist(pose[0], ZERO) > 1e-9:
+            raise SimulationError(
+                f"The {craft} is the origin, by scenario.orbit.follow, so it cannot be given a "
+                "position. Command a force, or remove 'follow'."
+            )
         self.crafts[craft].place(pose, twist)
         self.refresh()
+
+    def carries_frame(self, craft: Craft) -> bool:
+        """Return whether the scenario frame goes wherever this spacecraft does."""
+        return self._followed is not None and (self._followed[0] is craft or self.joined)
 
     @property
     def joined(self) -> bool:
@@ -286,17 +300,10 @@ class World:
         return point, self.frame.velocity_out(point, self.engine.velocity_of_centre(body))
 
 
-def _frame(scenario: Scenario) -> Frame:
-    if scenario.orbit is None:
-        return Frame()
-    altitude = 1000.0 * scenario.orbit.altitude_km
-    return Following(altitude) if scenario.orbit.follow else Circular(altitude)
-
-
-def _initial_state(craft: Spacecraft, frame_rate: float) -> tuple[Pose, Twist]:
+def _initial_state(craft: Spacecraft, frame: Frame) -> tuple[Pose, Twist]:
     quaternion = quat_from_rpy(*map(radians, craft.rpy_deg))
     spin = ZERO
     if craft.angular_velocity_deg is not None:
         inertial = rotate(quaternion, scale(craft.angular_velocity_deg, radians(1.0)))
-        spin = sub(inertial, (0.0, 0.0, frame_rate))
+        spin = sub(inertial, (frame.roll, 0.0, frame.rate))
     return (vec3(craft.position), quaternion), (vec3(craft.velocity), spin)

@@ -120,8 +120,6 @@ def test_a_transfer_with_real_burns_arrives_on_time_and_at_rest(orbit):
 def test_a_transfer_that_cannot_be_flown_says_why():
     with pytest.raises(SimulationError, match="does not fit into 2 s with 125 N"):
         Bench().do("transfer", position=[0, 0, 0], time=2)
-    with pytest.raises(InputError, match=r"^time: .*half an orbit"):
-        Bench(orbit=LOW).do("transfer", position=[0, 0, 0], time=np.pi / 1.156873576e-3)
 
 
 def test_body_fixed_thrust_turns_with_the_body_inside_each_step():

@@ -109,3 +109,49 @@ def test_a_burn_obeys_the_rocket_equation_and_ends_with_the_propellant():
     assert rows["chaser.velocity.y"][-1] == pytest.approx(-2647.8 * np.log(500 / 440), rel=1e-4)
     assert rows["chaser.propellant"][-1] == pytest.approx(0, abs=1e-9)
     assert "run out" in bench.events[-1][1]
+
+
+@pytest.mark.parametrize("share", [1.2, 2**0.5 - 1e-10, 2**0.5, 2**0.5 + 1e-6, 1.5, 3])
+def test_the_orbits_signals_hold_for_every_conic(share):
+    """The flight is aimed so that scipy finds it at a perigee of 400 km after 300 s."""
+    low = RADIUS + 400e3
+    back = solve_ivp(
+        lambda _, s: [*s[3:], *(-MU * s[:3] / np.linalg.norm(s[:3]) ** 3)],
+        (0, -300),
+        [low, 0, 0, 0, share * np.sqrt(MU / low), 0],
+        method="DOP853",
+        rtol=1e-13,
+    ).y[:, -1]
+    radius = np.linalg.norm(back[:3])
+    climb = back[:3] @ back[3:] / radius
+    across = np.sqrt(back[3:] @ back[3:] - climb**2) - np.sqrt(MU / radius)
+    orbit = {"altitude_km": (radius - RADIUS) / 1e3, "follow": "chaser"}
+    bench = Bench(chaser={"position": [0, 0, 0]}, orbit=orbit)
+    now = bench.do("impulse", delta_v=[climb, across, 0], burn_time=0).now
+    apogee = (low * share**2 / (2 - share**2) - RADIUS) / 1e3 if share < 1.4 else np.inf
+    assert now["orbit.perigee_km"] == pytest.approx(400, abs=1e-3)
+    assert now["orbit.apogee_km"] == pytest.approx(apogee)
+    assert now["orbit.time_to_perigee"] == pytest.approx(300, abs=1e-3)
+    after = bench.do("impulse", delta_v=[-2 * climb, 0, 0], burn_time=0).now
+    assert np.isinf(after["orbit.time_to_perigee"]) == (share > 1.4)
+
+
+def test_an_ellipse_starts_at_its_anomaly_and_keeps_its_apsides():
+    orbit = {"perigee_km": 400, "apogee_km": 1900, "true_anomaly_deg": -90}
+    rows = Bench(orbit=orbit, period=0.1).run(100, every=1000)
+    low, high = RADIUS + 400e3, RADIUS + 1900e3
+    e, axis = (high - low) / (high + low), (high + low) / 2
+    to_go = (np.arccos(e) - e * np.sqrt(1 - e * e)) * np.sqrt(axis**3 / MU)
+    assert rows["orbit.altitude_km"][0] == pytest.approx((low * (1 + e) - RADIUS) / 1e3)
+    assert rows["orbit.perigee_km"] == pytest.approx(400, abs=1e-3)
+    assert rows["orbit.apogee_km"] == pytest.approx(1900, abs=1e-3)
+    assert rows["orbit.time_to_perigee"] == pytest.approx([to_go, to_go - 100], abs=1e-3)
+
+
+def test_with_j2_the_velocity_is_still_the_rate_of_the_position():
+    orbit = LOW | {"j2": True, "inclination_deg": 50, "argument_of_perigee_deg": 90}
+    rows = Bench(chaser={"position": [0, -100, 50]}, orbit=orbit, period=0.1).run(20)
+    position, velocity = rows["chaser.position"], rows["chaser.velocity"]
+    assert np.abs(velocity[0]).max() < 1e-12
+    assert np.abs((position[2:] - position[:-2]) / 0.2 - velocity[1:-1]).max() < 1e-6
+    assert abs(rows["target.angular_velocity.x"][0]) > 1e-6  # It would be 1e-4 m/s without this.

@@ -19,6 +19,10 @@ def attached(text):
     return {"name": "model.urdf", "text": text}
 
 
+def action(kind, **keys):
+    return _ACTION.validate_python({"do": kind, **keys})
+
+
 def trr(**changes):
     mount = {"position": [0, 0, 1]}
     arm = {"name": "arm", "urdf": attached(TRR), "mount": mount, "joints_deg": [0, 30, -60]}
@@ -51,9 +55,9 @@ class Bench:
         self.names = [signal.name for signal in self.flight.signals]
 
     def do(self, kind, **keys):
-        action = _ACTION.validate_python({"do": kind, **keys})
-        self.flight.validate(action)
-        self.flight.apply(action)
+        wanted = action(kind, **keys)
+        self.flight.validate(wanted)
+        self.flight.apply(wanted)
         return self
 
     @property
