@@ -12,7 +12,7 @@ from hilbridge.config.playback import REMAINING, Play, Recording
 from hilbridge.config.scenario import Scenario
 from hilbridge.control.curves import Point, Spline, turn_and_spin
 from hilbridge.control.playback_paths import PACES, Channel, Pace
-from hilbridge.dynamics.frames import Circular
+from hilbridge.dynamics.frames import frame_of
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError
 from hilbridge.geometry import Pose, Twist
@@ -170,7 +170,7 @@ def starting_scenario(scenario: Scenario, first_actions: Iterable[object]) -> Sc
         if "position" in play.recording.tracks:
             start |= {"position": position, "velocity": velocity}
         if "attitude" in play.recording.tracks:
-            rate = Circular(1000.0 * scenario.orbit.altitude_km).rate if scenario.orbit else 0.0
+            rate = frame_of(scenario.orbit).rate
             rates = g.rotate_back(turn, g.add(spin, (0.0, 0.0, rate)))
             start["rpy_deg"] = tuple(map(degrees, g.rpy_from_quat(turn)))
             start["angular_velocity_deg"] = tuple(map(degrees, rates))

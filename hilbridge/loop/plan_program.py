@@ -118,3 +118,7 @@ class PlanProgram:
                     self.flight.validate(action)
                 except InputError as error:
                     raise InputError(f"step[{number}].actions[{position}].{error}") from None
+        try:
+            self.flight.preview(plan.step[0].actions)
+        except InputError as error:
+            raise InputError(f"step[1].{error}") from None

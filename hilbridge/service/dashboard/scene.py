@@ -54,7 +54,7 @@ def describe_flight(job: Job) -> Plain | None:
         }
     return {
         "crafts": crafts,
-        "altitude_km": scenario.orbit and scenario.orbit.altitude_km,
+        "altitude_km": scenario.orbit and (scenario.orbit.altitude_km or scenario.orbit.perigee_km),
         "contact": scenario.contact and scenario.contact.model_dump(mode="json"),
     }
 
