@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbridge.compiled import Table, jitable
+from hilbridge.compiled import Stage, Table, jitable
+from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import (
@@ -14,6 +15,7 @@ from hilbridge.geometry import (
     Matrix,
     Pose,
     Vec3,
+    add_scaled,
     compose,
     cross,
     dot,
@@ -35,6 +37,10 @@ _UNKNOWN_SIZE: Vec3 = (0.1, 0.1, 0.1)
 """Stands for an arm's tip, or a spacecraft of no stated size, in scenario metres."""
 _ROOM_IN_CONTACT = 0.15
 """Left for compression and misalignment when the probe touches, in scenario metres."""
+_DEEPEST = 0.3
+"""The boxes never overlap by more than this and a docking cone's depth, in scenario metres."""
+_LONG_PROBE = 1.5
+"""Hardware of unknown shape is taken to reach this many times as far as the chaser's boxes."""
 _NEAR = 0.25
 """Within this of the clearance the gap is worked out with care, in scenario metres."""
 _AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -47,6 +53,8 @@ class Shapes(NamedTuple):
     target: Table
     radii: tuple[float, float]
     allowance: float
+    outwards: Vec3
+    """The chaser may come so much nearer, m, against this direction of the target's frame."""
     near: float
 
 
@@ -97,6 +105,8 @@ def gaps(
 ) -> tuple[float, float]:
     """Return the smallest gap between the mock-ups, and what a further motion leaves of it, m.
 
+    Only the second has the contact's allowance in it, as if the chaser stood that much further out.
+
     Args:
         shapes: Their boxes.
         chaser_in_lab: The chaser's mock-up.
@@ -105,57 +115,113 @@ def gaps(
         swing: How much nearer any corner may come besides, m.
     """
     smallest = left = inf
+    outwards = rotate(target_in_lab[1], shapes.outwards)
     for first in range(len(shapes.chaser)):
         a_in_lab, half_a = _box(shapes.chaser, first, chaser_in_lab)
         for second in range(len(shapes.target)):
             b_in_lab, half_b = _box(shapes.target, second, target_in_lab)
             gap, towards_target = separation(a_in_lab, half_a, b_in_lab, half_b, shapes.near)
-            gap += shapes.allowance
             smallest = min(gap, smallest)
-            left = min(gap - max(swing + dot(way, towards_target), 0.0), left)
+            after = gap - max(swing + dot(way, towards_target), 0.0)
+            if shapes.allowance > 0.0:
+                drawn_back = (add_scaled(a_in_lab[0], outwards, shapes.allowance), a_in_lab[1])
+                gap, towards_target = separation(drawn_back, half_a, b_in_lab, half_b, shapes.near)
+                after = max(after, gap - max(swing + dot(way, towards_target), 0.0))
+            left = min(after, left)
     return (smallest, left)
+
+
+@Stage
+def _allowed_gap(shapes: Shapes, chaser_in_lab: Pose, target_in_lab: Pose) -> float:
+    return gaps(shapes, chaser_in_lab, target_in_lab, ZERO, 0.0)[1]
 
 
 class Clearance:
     """The collision shapes of one plan: the facility's, or else the scenario's sizes.
 
-    A scenario's boxes are rough. Where they leave no room for its own probe to touch, the gap is
-    counted wider by what is missing.
+    A scenario's boxes are rough. Where they leave no room for its own probe to touch, they may come
+    nearer by what is missing, but only along the contact's axis and only up to a bound.
 
     Attributes:
         shapes: The boxes, for stages.
         radii: How far each mock-up's boxes reach from its origin, m.
         probe: How far the probe reaches from the chaser's origin, m.
+        touches: Whether the plan has a contact.
+        note: What a user should know of the contact's allowance, if anything.
     """
 
     def __init__(self, facility: Facility, scenario: Scenario | None) -> None:
         factor = facility.length_scale
         contact = scenario.contact if scenario else None
-        sizes = [scenario.chaser.size, scenario.target.size] if scenario else [None, None]
-        if contact and contact.arm:
-            sizes[0] = None
-        boxes: list[list[Box]] = [
-            [(shape.pose, scale(shape.size, 0.5)) for shape in robot.shapes]
-            or [(IDENTITY, scale(size or _UNKNOWN_SIZE, 0.5 * factor))]
-            for robot, size in zip(facility.robots.pair, sizes, strict=True)
-        ]
+        boxes = mockup_boxes(facility, scenario)
         radii = [max(norm(at[0]) + norm(half) for at, half in each) for each in boxes]
         self.radii = (radii[0], radii[1])
         self.probe = norm(contact.probe) * factor if contact else 0.0
-        allowance = 0.0
+        if contact and not contact.has_geometry:
+            self.probe = _LONG_PROBE * radii[0]
+        self.touches = contact is not None
+        allowance, outwards, self.note = 0.0, ZERO, ""
         if contact and not all(robot.shapes for robot in facility.robots.pair):
-            seat = contact.cone.apex if contact.cone else contact.plane and contact.plane.point
-            in_contact = _outside(boxes[0], scale(contact.probe, factor))
-            in_contact += _outside(boxes[1], scale(seat or IDENTITY[0], factor))
-            wanted = facility.limits.clearance + _ROOM_IN_CONTACT * factor
-            allowance = max(wanted - in_contact, 0.0)
-        near = facility.limits.clearance + _NEAR * factor - allowance
+            allowance, outwards, self.note = _allowance(facility, contact, boxes)
+        near = facility.limits.clearance + _NEAR * factor
         chaser, target = (np.array([[*p, *q, *half] for (p, q), half in each]) for each in boxes)
-        self.shapes = Shapes(chaser, target, self.radii, allowance, near)
+        self.shapes = Shapes(chaser, target, self.radii, allowance, outwards, near)
+        self._gap = _allowed_gap.load()
 
     def gap(self, chaser_in_lab: Pose, target_in_lab: Pose) -> float:
-        """Return the smallest gap, m."""
-        return float(gaps(self.shapes, chaser_in_lab, target_in_lab, ZERO, 0.0)[0])
+        """Return the smallest gap as the guard counts it, with the contact's allowance, m."""
+        return float(self._gap(self.shapes, _floats(chaser_in_lab), _floats(target_in_lab)))
+
+
+def mockup_boxes(facility: Facility, scenario: Scenario | None) -> list[list[Box]]:
+    """Return the boxes of the chaser's mock-up, and those of the target's."""
+    sizes = [scenario.chaser.size, scenario.target.size] if scenario else [None, None]
+    if scenario and scenario.contact and scenario.contact.arm:
+        sizes[0] = None
+    return [
+        [(shape.pose, scale(shape.size, 0.5)) for shape in robot.shapes]
+        or [(IDENTITY, scale(size or _UNKNOWN_SIZE, 0.5 * facility.length_scale))]
+        for robot, size in zip(facility.robots.pair, sizes, strict=True)
+    ]
+
+
+def _floats(pose: Pose) -> Pose:
+    (x, y, z), (w, i, j, k) = pose
+    return ((x + 0.0, y + 0.0, z + 0.0), (w + 0.0, i + 0.0, j + 0.0, k + 0.0))
+
+
+def _allowance(
+    facility: Facility, contact: Contact, boxes: list[list[Box]]
+) -> tuple[float, Vec3, str]:
+    """Return how much nearer the boxes may come, the way out of the contact, and a note."""
+    factor, clearance = facility.length_scale, facility.limits.clearance
+    cure = "Give both robots 'shapes', or correct the spacecraft's size"
+    if contact.cone:
+        seat, outwards, depth = contact.cone.apex, contact.cone.axis, contact.cone.depth
+    elif contact.plane:
+        seat, outwards, depth = contact.plane.point, contact.plane.normal, 0.0
+    else:
+        note = (
+            "The contact has no geometry, so the mock-ups' boxes get no allowance: the hardware "
+            f"has to touch while they are still {clearance:g} m apart."
+        )
+        return (0.0, ZERO, note)
+    touching = _outside(boxes[0], scale(contact.probe, factor))
+    touching += _outside(boxes[1], scale(seat, factor))
+    least, bound = touching - _ROOM_IN_CONTACT * factor, (_DEEPEST + depth) * factor
+    if least >= clearance:
+        return (0.0, ZERO, "")
+    if -least > bound + 1e-9:
+        note = (
+            f"The contact gets no allowance: the mock-ups' boxes would have to overlap by "
+            f"{-least:.3f} m, and {bound:.3f} m is the most. {cure}."
+        )
+        return (0.0, ZERO, note)
+    note = (
+        f"The contact has an allowance of {clearance - least:.3f} m: along its axis, and only "
+        f"there, the gap between the mock-ups' boxes may shrink to {least:z.3f} m."
+    )
+    return (clearance - least, unit(outwards), note)
 
 
 def _outside(boxes: list[Box], point: Vec3) -> float:

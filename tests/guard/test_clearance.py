@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from hilbridge.geometry import matrix_from_quat
 from hilbridge.guard.clearance import Clearance, separation
-from tests.support.facility import cubes, lab, pose
+from tests.support.facility import Cell, cubes, lab, pose, rates
 
 PLATE = {"point": [-1, 0, 0], "normal": [-1, 0, 0]}
 CONE = {"apex": [-0.5, 0, 0], "axis": [-1, 0, 0], "depth": 0.5}
@@ -57,3 +57,40 @@ def _contact(table):
     return cubes(contact={**table, "arm": None, "stiffness": 1}).contact.model_copy(
         update={"arm": table.get("arm")}
     )
+
+
+def with_contact(**table):
+    return Clearance(lab(), cubes(contact={"stiffness": 1} | table))
+
+
+def test_the_allowance_acts_only_along_the_contact():
+    clearance = with_contact(probe=[1.2, 0, 0], cone=CONE)
+    assert "0.500 m" in clearance.note
+    assert clearance.gap(pose((-1.9, 0, 0)), pose()) == pytest.approx(0.4)
+    for position in ((0, 2.02, 0), (0, 0, -2.02), (2.02, 0, 0)):
+        assert clearance.gap(pose(position), pose()) == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"probe": [1.1, 0, 0], "plane": {"point": [0, 0, 0], "normal": [-1, 0, 0]}},
+        {"compensation": "passivity"},
+    ],
+    ids=["plate at the origin", "no geometry"],
+)
+def test_a_contact_deep_inside_the_boxes_or_of_unknown_shape_gets_no_allowance(table):
+    clearance = with_contact(**table)
+    assert "no allowance" in clearance.note
+    assert clearance.gap(pose((-1.75, 0, 0)), pose()) == pytest.approx(-0.25)
+
+
+def test_the_logged_gap_is_the_true_one_and_the_guard_keeps_to_the_allowance():
+    cell = Cell(scenario=cubes(contact={"probe": [1, 0, 0], "plane": PLATE, "stiffness": 1}))
+    cell.start(pose((-2.1, 0, 0)))
+    cell.drive(rates(x=0.1, rail=0.1)).settle()
+    assert cell.guard.violation.kind == "clearance"
+    chaser, target = cell.guard.command
+    overlap = 2 - (target.mockup_in_lab[0][0] - chaser.mockup_in_lab[0][0])
+    assert 0.14 < overlap < 0.15
+    assert cell["guard.clearance"][-1] == pytest.approx(-overlap)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbridge.config.facility import Facility, Robot
+from hilbridge.config.scenario import Scenario
+from hilbridge.guard.clearance import Clearance
 from hilbridge.launch.bench import Rows
 from hilbridge.readings import CRAFTS
 from hilbridge.signals import Signal
@@ -39,7 +41,10 @@ class _Series(NamedTuple):
 class Margins:
     """Follows the rows of a session with robots."""
 
-    def __init__(self, facility: Facility, signals: list[Signal], period: float) -> None:
+    def __init__(
+        self, facility: Facility, scenario: Scenario | None, signals: list[Signal], period: float
+    ) -> None:
+        self._allowance = Clearance(facility, scenario).shapes.allowance
         self._facility, self._period = facility, period
         self._names = [signal.name for signal in signals]
         self._rows: Rows = np.empty((0, len(signals)))
@@ -57,6 +62,8 @@ class Margins:
         if len(self._rows) < 3:
             return
         for craft, robot in zip(CRAFTS, self._facility.robots.pair, strict=True):
+            if robot.fixed:
+                continue
             for series in (*self._of_joints(craft, robot), *self._of_mockup(craft, robot)):
                 self._keep(craft, series)
         for series in self._of_both():
@@ -104,8 +111,8 @@ class Margins:
 
     def _of_both(self) -> Iterator[_Series]:
         limits = self._facility.limits
-        gap = self._column("guard.clearance")
-        yield _Series("clearance", gap, limits.clearance, "m", at_least=True)
+        least = round(limits.clearance - self._allowance, 9)
+        yield _Series("clearance", self._column("guard.clearance"), least, "m", at_least=True)
         sensor = next((craft for craft in CRAFTS if craft in self._facility.sensors), None)
         if sensor and "contact.force.x" in self._names:
             load = f"sensor.{sensor}.load"

@@ -10,6 +10,7 @@ from hilbridge.contact.stability.assessment import assess
 from hilbridge.guard.violation import Violation
 from hilbridge.launch.bench import Rows
 from hilbridge.launch.preflight.margins import Margins
+from hilbridge.launch.preflight.notes import notes_on
 from hilbridge.launch.preflight.report import Finding, Report
 from hilbridge.launch.preflight.stand_ins import standing_at, twin_of
 from hilbridge.launch.virtual_bench import VirtualBench
@@ -114,9 +115,11 @@ class _Observer:
         timer: Callable[[], float],
     ) -> None:
         self._plan, self._report, self._cycle, self._timer = plan, report, cycle, timer
-        self._margins = Margins(plan.facility, signals, plan.period) if plan.facility else None
+        facility, scenario = plan.facility, cycle.program.scenario
+        self._margins = Margins(facility, scenario, signals, plan.period) if facility else None
         self._judge = Judge([step.model_dump(mode="json") for step in plan.step], signals)
         self._step = 0
+        report.notes += notes_on(facility, scenario) if facility else []
         self._details: Event | None = None
         self._times: list[float] = []
         self._run_cycle = cycle.step

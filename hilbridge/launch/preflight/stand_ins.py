@@ -79,6 +79,8 @@ def standing_at(twin: Facility, start: Readings, period: float) -> Facility:
 
 
 def _on_rsi(robot: Robot) -> Robot:
+    if robot.fixed:
+        return robot
     rsi = Rsi(cycle_ms=12 if (robot.cycle_ms or 0.0) >= 12 else 4)
     link = {"driver": "kuka-rsi", "emulated": True, "listen": _ANY_PORT, "controller": _ANY_PORT}
     return robot.model_copy(update=link | {"rsi": rsi, "options": {}})
