@@ -2,10 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from hilbridge.config.base import Model, Number, Six
-from hilbridge.errors import suggest
+from hilbridge.config.arm_chain import Chain, LinkShape
+from hilbridge.config.base import Model, Number, Six, locator
+from hilbridge.config.urdf_file import UrdfFile
+from hilbridge.errors import InputError, suggest
+from hilbridge.formats.urdf import parse_urdf
 
 Range = tuple[Number, Number]
 Sign = Literal[-1, 1]
@@ -108,13 +111,23 @@ CATALOGUE: dict[str, dict[str, Any]] = {
 """Nominal values, from the ROS robot descriptions and Universal Robots' DH parameters."""
 
 
+NO_ARM: dict[str, Any] = {"model": "none", "limits_deg": ((-180, 180),) * 6, "speeds_deg": (1,) * 6}
+"""The `arm` of a mock-up that is bolted down. Its joints are zero for ever."""
+
+
 class RobotArm(Model):
     """A six-axis arm. A model's name alone may stand for the whole table."""
 
     model: str | None = None
     """A robot from the catalogue, which supplies every key that is not given here."""
+    urdf: UrdfFile | None = None
+    """A URDF or xacro file, which supplies geometry, limits and links in place of a `model`."""
+    tip: str | None = None
+    """With `urdf`: the link that is the flange."""
+    root: str | None = None
+    """With `urdf`: the link that is the base frame. Default: the root of the tree."""
     opw: Opw | None = None
-    """The geometry, if the wrist is spherical."""
+    """The geometry, if the wrist is spherical. The path of a ROS OPW file may stand for it."""
     ur: Ur | None = None
     """The geometry, if the arm is built like a Universal Robot."""
     signs: tuple[Sign, Sign, Sign, Sign, Sign, Sign] = (1, 1, 1, 1, 1, 1)
@@ -126,17 +139,31 @@ class RobotArm(Model):
     speeds_deg: tuple[Speed, Speed, Speed, Speed, Speed, Speed]
     """Highest speed of each joint, degrees per second."""
 
+    links: tuple[LinkShape, ...] = Field(default=(), max_length=64)
+    """Collision shapes. A link without any gets a simple one, in proportion to the arm."""
+    chain: Chain | None = None
+    """Filled in from `urdf`."""
+    notes: tuple[str, ...] = ()
+    """Filled in from `urdf`: what of it could not be used. Preflight shows them."""
+
     @model_validator(mode="before")
     @classmethod
-    def _fill_from_catalogue(cls, value: Any) -> Any:
+    def _fill_in(cls, value: Any, info: ValidationInfo) -> Any:
         table = {"model": value} if isinstance(value, str) else value
+        if isinstance(table, dict):
+            try:
+                table = _with_files(table, info)
+            except InputError as error:
+                raise ValueError(str(error)) from None
         if not isinstance(table, dict) or not isinstance(table.get("model"), str):
             return table
         name = table["model"]
+        if name == NO_ARM["model"]:
+            return NO_ARM | table
         if name not in CATALOGUE:
             raise ValueError(
                 f"'{name}' is not in the catalogue. {suggest(name, CATALOGUE)} "
-                "For another robot, give 'opw', 'limits_deg' and 'speeds_deg' instead"
+                "For another robot, give 'urdf' and 'tip' instead"
             )
         filled = {**CATALOGUE[name], **table}
         for key in ("opw", "ur"):
@@ -146,9 +173,39 @@ class RobotArm(Model):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.opw is None) == (self.ur is None):
-            raise ValueError("give the geometry as either 'opw' or 'ur'")
+        forms = [form for form in (self.opw, self.ur, self.chain) if form is not None]
+        if len(forms) != 1 and self.model != NO_ARM["model"]:
+            raise ValueError("give the geometry as either 'opw' or 'ur', or as 'urdf'")
+        if self.chain is not None and (any(self.offsets_deg) or -1 in self.signs):
+            raise ValueError("a URDF counts its joints itself: remove 'signs' and 'offsets_deg'")
+        if self.urdf is None and (self.tip or self.root):
+            raise ValueError("'tip' and 'root' name links of a 'urdf'. Add that, or remove them")
         for number, (low, high) in enumerate(self.limits_deg, 1):
             if not low < high:
                 raise ValueError(f"'limits_deg' of joint {number} must be [lowest, highest]")
         return self
+
+
+def _with_files(table: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    """Fill in what a file supplies. It replaces a `model`, which `extends` may have left."""
+    named = table.get("urdf")
+    if not (named and "chain" not in table) and not isinstance(table.get("opw"), str):
+        return table
+    from hilbridge.config.arm_files import opw_keys, urdf_keys  # They need NumPy.
+
+    table = table | {"model": None}
+    if not named:
+        keys = opw_keys(locator(info)(table["opw"]))
+        return keys | table | {"opw": keys["opw"]}
+    try:
+        file = UrdfFile.model_validate(named, context=info.context)
+    except ValidationError as error:
+        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    path = named.get("file") if isinstance(named, dict) else named
+    folder = locator(info)(path).parent if isinstance(path, str) else None
+    robot = parse_urdf(file.text, file.name)
+    try:
+        keys = urdf_keys(robot, table, folder, lambda mesh: locator(info)(mesh))
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    return keys | table | {"urdf": file}

@@ -66,7 +66,7 @@ def move_to_start(guard: Guard, goal: Setpoints, goal_next: Setpoints) -> Iterat
 def _to_start(guard: Guard, goal: Setpoints, goal_next: Setpoints) -> Iterator[Setpoints]:
     rates = [velocity(a, b, guard.period) for a, b in zip(goal, goal_next, strict=True)]
     cycles = _run_up_cycles(guard, rates)
-    _check_start(guard, goal)
+    check_start(guard, goal)
     back = -0.5 * cycles * guard.period
     here = _Station(guard.command, (guard.envelopes[0].angles, guard.envelopes[1].angles))
     there = _station(guard, (moved(goal[0], rates[0], back), moved(goal[1], rates[1], back)))
@@ -96,7 +96,10 @@ def retreat(guard: Guard, load: Wrench) -> Iterator[Setpoints]:
     if norm(load[0]) > guard.facility.limits.touch_force:
         away = load[0]
     guard.tolerate(load)
-    end = (moved(chaser, (*unit(away), *ZERO, 0.0), moves.retreat_distance), target)
+    parting = (*unit(away), *ZERO, 0.0)
+    end = (moved(chaser, parting, moves.retreat_distance), target)
+    if guard.facility.robots.chaser.fixed:
+        end = (chaser, moved(target, parting, -moves.retreat_distance))
     duration = 1.875 * moves.retreat_distance / moves.retreat_speed
     yield from glide(start, end, guard.bounds, guard.period, duration)
     yield end
@@ -108,7 +111,7 @@ def _ramp_way(u: float) -> float:
 
 
 def _run_up_cycles(guard: Guard, rates: list[Rates]) -> int:
-    duration = 0.0
+    duration = guard.facility.calibration.run_up_time if guard.clearance.touches else 0.0
     for envelope, rate in zip(guard.envelopes, rates, strict=True):
         envelope.check_speeds(sizes(rate))
         by_acceleration = 4.0 * 1.875 * share(rate, envelope.bounds.acceleration)
@@ -118,7 +121,8 @@ def _run_up_cycles(guard: Guard, rates: list[Rates]) -> int:
     return max(ceil(duration / guard.period), 4)
 
 
-def _check_start(guard: Guard, goal: Setpoints) -> None:
+def check_start(guard: Guard, goal: Setpoints) -> None:
+    """Raise a `Violation` unless the robots may stand at `goal`."""
     _station(guard, goal)
     gap = guard.clearance.gap(goal[0].mockup_in_lab, goal[1].mockup_in_lab)
     if not gap >= guard.facility.limits.clearance:
@@ -255,7 +259,8 @@ def _parted(guard: Guard, station: _Station, distance: float) -> _Station:
     robots = [envelope.kinematics for envelope in guard.envelopes]
     axis = lab_axis(robots)
     on_rail = [abs(dot(robot.rail_axis, axis)) > 0.7 for robot in robots]
-    parts = [float(has) / sum(on_rail) for has in on_rail] if any(on_rail) else [0.5, 0.5]
+    movers = on_rail if any(on_rail) else [not robot.fixed for robot in guard.facility.robots.pair]
+    parts = [float(moves) / sum(movers) for moves in movers]
     setpoints, joints = [], []
     for index, envelope in enumerate(guard.envelopes):
         (position, turn), rail = station.setpoints[index]

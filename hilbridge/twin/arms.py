@@ -1,4 +1,4 @@
-"""Closed-form kinematics of the two kinds of six-axis arm, in the geometry's own angles.
+"""Closed-form inverse kinematics of the two kinds of six-axis arm, in their own angles.
 
 Each inverse returns the one solution that has the shoulder and elbow of the posture `near`,
 with every angle unwrapped to within half a turn of it. Unreachable poses and NaN give NaN.
@@ -16,12 +16,10 @@ from hilbridge.geometry import (
     Pose,
     Quat,
     Vec3,
-    add_scaled,
     matrix_from_quat,
     quat_about_y,
     quat_about_z,
     quat_mul,
-    rotate,
     transform,
 )
 from hilbridge.readings import Joints
@@ -32,9 +30,6 @@ SINGULARITIES = ("shoulder", "elbow", "wrist")
 Solution = tuple[float, float, float, float, float, float, float, float, float]
 """Six angles, then three bends, rad."""
 UNREACHABLE: Solution = (nan, nan, nan, nan, nan, nan, nan, nan, nan)
-
-_Z: Vec3 = (0.0, 0.0, 1.0)
-_QUARTER_TURN_ABOUT_X: Quat = (sqrt(0.5), sqrt(0.5), 0.0, 0.0)
 
 
 class OpwArm(NamedTuple):
@@ -65,6 +60,8 @@ class UrArm(NamedTuple):
     d4: float = 0.0
     d5: float = 0.0
     hand: float = 0.0
+    a1: float = 0.0
+    """From axis 1 to axis 2; zero for Universal Robots."""
 
 
 @jitable
@@ -73,25 +70,9 @@ def _unwrapped(angle: float, near: float) -> float:
 
 
 @jitable
-def _zyz(first: float, second: float, third: float) -> Quat:
-    return quat_mul(quat_mul(quat_about_z(first), quat_about_y(second)), quat_about_z(third))
-
-
-@jitable
 def _opw_out(arm: OpwArm, angles: Joints) -> float:
     """Return how far the wrist stands out from axis 1."""
     return arm.a1 + arm.upper * sin(angles[1]) + arm.fore * sin(angles[1] + angles[2] + arm.crank)
-
-
-@jitable
-def opw_forward(arm: OpwArm, angles: Joints) -> Pose:
-    """Return the flange in the base frame."""
-    t1, t2, t3, t4, t5, t6 = angles
-    out = _opw_out(arm, angles)
-    up = arm.c1 + arm.upper * cos(t2) + arm.fore * cos(t2 + t3 + arm.crank)
-    wrist = (out * cos(t1) - arm.b * sin(t1), out * sin(t1) + arm.b * cos(t1), up)
-    turn = quat_mul(quat_mul(quat_about_z(t1), quat_about_y(t2 + t3)), _zyz(t4, t5, t6))
-    return (add_scaled(wrist, rotate(turn, _Z), arm.hand), turn)
 
 
 @jitable
@@ -120,7 +101,7 @@ def opw_inverse(arm: OpwArm, flange_in_base: Pose, near: Joints, keep_wrist: boo
 def _wrist_angles(flange_in_forearm: Quat, near: Joints, keep_wrist: bool) -> Vec3:
     """Return the angles of Rz Ry Rz, read off by half angles."""
     w, x, y, z = flange_in_forearm
-    n4, n5, n6 = near[3:]
+    n4, n5, n6 = near[3], remainder(near[4], tau), near[5]
     t5 = 2.0 * atan2(hypot(x, y), hypot(w, z))
     half_sum = atan2(z, w)
     t4 = half_sum + atan2(-x, y) if t5 > 1e-9 else n4
@@ -129,25 +110,14 @@ def _wrist_angles(flange_in_forearm: Quat, near: Joints, keep_wrist: bool) -> Ve
     flip = abs(d4) + abs(d6) + abs(t5 - n5) - abs(t5 + n5) > tau - abs(d4) - abs(d6)
     if n5 < 0.0 if keep_wrist else flip:
         d4, t5, d6 = remainder(d4 + pi, tau), -t5, remainder(d6 + pi, tau)
-    return (n4 + d4, t5, n6 + d6)
+    return (n4 + d4, t5 + (near[4] - n5), n6 + d6)
 
 
 @jitable
 def _ur_out(arm: UrArm, angles: Joints) -> float:
     """Return how far the wrist stands out from axis 1."""
     t2, t3, t4 = angles[1:4]
-    return arm.a2 * cos(t2) + arm.a3 * cos(t2 + t3) + arm.d5 * sin(t2 + t3 + t4)
-
-
-@jitable
-def ur_forward(arm: UrArm, angles: Joints) -> Pose:
-    """Return the flange in the base frame."""
-    t1, t2, t3, t4, t5, t6 = angles
-    out = _ur_out(arm, angles)
-    up = arm.d1 + arm.a2 * sin(t2) + arm.a3 * sin(t2 + t3) - arm.d5 * cos(t2 + t3 + t4)
-    wrist = (out * cos(t1) + arm.d4 * sin(t1), out * sin(t1) - arm.d4 * cos(t1), up)
-    turn = quat_mul(quat_mul(quat_about_z(t1), _QUARTER_TURN_ABOUT_X), _zyz(t2 + t3 + t4, -t5, t6))
-    return (add_scaled(wrist, rotate(turn, _Z), arm.hand), turn)
+    return arm.a1 + arm.a2 * cos(t2) + arm.a3 * cos(t2 + t3) + arm.d5 * sin(t2 + t3 + t4)
 
 
 @jitable
@@ -167,7 +137,7 @@ def ur_inverse(arm: UrArm, flange_in_base: Pose, near: Joints) -> Solution:
     t5 = atan2(side * hypot(forward, zz), s * zx - c * zy)
     t6 = atan2(side * (c * yy - s * yx), side * (s * xx - c * xy))
     pitch = atan2(-side * zz, -side * forward)
-    out, up = out - arm.d5 * sin(pitch), z - arm.d1 + arm.d5 * cos(pitch)
+    out, up = out - arm.a1 - arm.d5 * sin(pitch), z - arm.d1 + arm.d5 * cos(pitch)
     cosine = (out * out + up * up - a2 * a2 - a3 * a3) / (2.0 * a2 * a3)
     if not -1.0 <= cosine <= 1.0:
         return UNREACHABLE

@@ -1,7 +1,7 @@
 """Forward and inverse kinematics of a facility's robot, with its rail and its mock-up."""
 
 from collections.abc import Sequence
-from math import atan2, hypot, isnan, radians
+from math import isnan, pi, radians
 from typing import NamedTuple
 
 from hilbridge.compiled import jitable
@@ -13,41 +13,31 @@ from hilbridge.geometry import (
     add_scaled,
     compose,
     invert,
+    norm,
     relative,
+    rotate,
     transform,
     unit,
 )
 from hilbridge.readings import Joints
-from hilbridge.twin.arms import (
-    OpwArm,
-    Solution,
-    UrArm,
-    opw_forward,
-    opw_inverse,
-    ur_forward,
-    ur_inverse,
-)
+from hilbridge.twin.arms import UNREACHABLE, Solution, opw_inverse, ur_inverse
+from hilbridge.twin.chain import Chain, forward
+from hilbridge.twin.chain import as_joints as as_joints
+from hilbridge.twin.recognition import NO_WRIST, OFFSET, Form, describe
+
+_STANDING: Solution = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.5 * pi, 0.5 * pi, 0.5 * pi)
+"""What stands for the joints and bends of a mock-up that is bolted down."""
+_REFINEMENTS = 30
 
 
 class Linkage(NamedTuple):
     """All that the kinematics need to know of one robot, in a form that stages can hold."""
 
-    offset_wrist: int
-    """1 if `ur` describes the arm, 0 if `opw` does."""
-    opw: OpwArm
-    ur: UrArm
-    signs: Joints
-    offsets: Joints
-    """The controller counts sign * (the geometry's angle + offset), rad."""
+    chain: Chain
+    form: Form
     base_in_lab: Pose
     rail_axis: Vec3
     flange_in_mockup: Pose
-
-
-def as_joints(values: Sequence[float]) -> Joints:
-    """Return the first six numbers as joint angles."""
-    q1, q2, q3, q4, q5, q6 = values[:6]
-    return (q1, q2, q3, q4, q5, q6)
 
 
 @jitable
@@ -58,23 +48,40 @@ def foot_in_lab(linkage: Linkage, rail: float) -> Pose:
 
 
 @jitable
-def forward(linkage: Linkage, joints: Joints) -> Pose:
-    """Return the flange in the frame of the arm's foot."""
-    angles = _own_angles(linkage, joints)
-    if linkage.offset_wrist:
-        return ur_forward(linkage.ur, angles)
-    return opw_forward(linkage.opw, angles)
+def inverse(linkage: Linkage, flange_in_foot: Pose, near: Joints, keep_wrist: bool) -> Solution:
+    """Return the joints and bends that continue from `near`; NaN if the pose is out of reach.
+
+    Where the closed form misses a rounded or calibrated chain, its aim is corrected by the miss.
+    """
+    form = linkage.form
+    if form.wrist == NO_WRIST:
+        return _STANDING if _is_within(flange_in_foot, 1e-9) else UNREACHABLE
+    aim = flange_in_foot
+    for _ in range(_REFINEMENTS):
+        ideal = relative(form.in_foot, compose(aim, form.flange)) if form.recognised else aim
+        found = _closed_form(form, ideal, near, keep_wrist)
+        if not form.recognised or isnan(found[0]):
+            return found
+        miss = relative(forward(linkage.chain, found[:6]), flange_in_foot)
+        if _is_within(miss, 1e-12):
+            return found
+        aim = compose(aim, miss)
+    return UNREACHABLE
 
 
 @jitable
-def inverse(linkage: Linkage, flange_in_foot: Pose, near: Joints, keep_wrist: bool) -> Solution:
-    """Return the joints and bends that continue from `near`; NaN if the pose is out of reach."""
-    angles = _own_angles(linkage, near)
-    if linkage.offset_wrist:
-        found = ur_inverse(linkage.ur, flange_in_foot, angles)
+def _is_within(pose: Pose, tolerance: float) -> bool:
+    return norm(pose[0]) + norm(pose[1][1:]) <= tolerance
+
+
+@jitable
+def _closed_form(form: Form, flange_in_base: Pose, near: Joints, keep_wrist: bool) -> Solution:
+    angles = _own_angles(form, near)
+    if form.wrist == OFFSET:
+        found = ur_inverse(form.ur, flange_in_base, angles)
     else:
-        found = opw_inverse(linkage.opw, flange_in_foot, angles, keep_wrist)
-    sign, offset = linkage.signs, linkage.offsets
+        found = opw_inverse(form.opw, flange_in_base, angles, keep_wrist)
+    sign, offset = form.signs, form.offsets
     return (
         (found[0] + offset[0]) * sign[0],
         (found[1] + offset[1]) * sign[1],
@@ -98,8 +105,8 @@ def posture(
 
 
 @jitable
-def _own_angles(linkage: Linkage, joints: Joints) -> Joints:
-    sign, offset = linkage.signs, linkage.offsets
+def _own_angles(form: Form, joints: Joints) -> Joints:
+    sign, offset = form.signs, form.offsets
     return (
         joints[0] * sign[0] - offset[0],
         joints[1] * sign[1] - offset[1],
@@ -121,38 +128,29 @@ class Kinematics:
         upper: Highest joint angles.
         speeds: Highest joint speeds, rad/s.
         wrist_in_mockup: The point on axis 6 that the mock-up swings about when it turns.
+        hand_in_mockup: Unit vector along axis 6, out of the flange.
         rail_axis: Unit vector of positive travel in the lab frame; zero without a rail.
     """
 
     def __init__(self, robot: Robot) -> None:
-        arm, opw, ur = robot.arm, OpwArm(), UrArm()
-        if (o := arm.opw) is not None:
-            opw = OpwArm(o.a1, o.b, o.c1, o.c2, hypot(o.a2, o.c3), atan2(o.a2, o.c3), o.c4)
-        elif (u := arm.ur) is not None:
-            ur = UrArm(u.d1, u.a2, u.a3, u.d4, u.d5, u.d6)
+        arm = robot.arm
+        chain, form = describe(arm)
         self.rail_axis = unit(robot.rail.axis) if robot.rail else ZERO
-        self.linkage = Linkage(
-            offset_wrist=int(arm.opw is None),
-            opw=opw,
-            ur=ur,
-            signs=as_joints([float(sign) for sign in arm.signs]),
-            offsets=as_joints([radians(offset) for offset in arm.offsets_deg]),
-            base_in_lab=robot.base.pose,
-            rail_axis=self.rail_axis,
-            flange_in_mockup=invert(robot.mount.pose),
-        )
+        flange_in_mockup = invert(robot.mount.pose)
+        self.linkage = Linkage(chain, form, robot.base.pose, self.rail_axis, flange_in_mockup)
         self._mockup_in_flange = robot.mount.pose
         self.home = as_joints([radians(angle) for angle in robot.home_deg])
         self.home_rail = robot.rail.home if robot.rail else 0.0
         self.lower = as_joints([radians(low) for low, _ in arm.limits_deg])
         self.upper = as_joints([radians(high) for _, high in arm.limits_deg])
         self.speeds = as_joints([radians(speed) for speed in arm.speeds_deg])
-        wrist_in_flange = (0.0, 0.0, -(opw.hand or ur.hand))
-        self.wrist_in_mockup = transform(self.linkage.flange_in_mockup, wrist_in_flange)
+        ideal = compose(flange_in_mockup, form.flange)
+        self.wrist_in_mockup = transform(ideal, (0.0, 0.0, -(form.opw.hand or form.ur.hand)))
+        self.hand_in_mockup = rotate(ideal[1], (0.0, 0.0, 1.0))
 
     def forward(self, joints: Joints) -> Pose:
         """Return the flange in the frame of the arm's foot, which rides on the rail."""
-        return forward(self.linkage, joints)
+        return forward(self.linkage.chain, joints)
 
     def inverse(
         self, flange_in_foot: Pose, near: Joints, keep_wrist: bool = False

@@ -9,6 +9,10 @@ from hilbridge.mapping.mapping import Mapping
 from tests.support.facility import PERIOD, Cell, cubes, lab, pose
 
 TWO_RAILS = ("robots.target.rail={ travel = [-3, 3] }",)
+FIXED = [
+    lab(name="emulated-single"),
+    lab("robots.chaser.fixed={ position = [23, 0, 2], rpy_deg = [5, 10, 15] }"),
+]
 
 
 def matrix(frame):
@@ -34,8 +38,8 @@ def coarse_cell(scenario, *overrides):
 
 @pytest.mark.parametrize(
     "facility",
-    [lab(), lab(*TWO_RAILS), lab("mapping.rail=park"), lab(name="emulated-ur")],
-    ids=["rail", "two rails", "parked", "quarter scale"],
+    [lab(), lab(*TWO_RAILS), lab("mapping.rail=park"), lab(name="emulated-ur"), *FIXED],
+    ids=["rail", "two rails", "parked", "quarter scale", "fixed target", "fixed chaser"],
 )
 def test_relative_pose_is_the_scenarios(facility):
     generator = np.random.default_rng(1)
@@ -84,7 +88,7 @@ def test_same_poses_give_the_same_bits_in_the_middle_of_a_spin():
     mapping = Mapping(lab(), cubes(), chaser, pose())
     for angle in range(0, 400, 5):
         now = mapping.place(chaser, pose(rpy_deg=(angle, 0, 0)))
-        mapping.place(chaser, pose(rpy_deg=(angle + 0.1, 0, 0)))
+        mapping.peek(chaser, pose(rpy_deg=(angle + 0.1, 0, 0)))
         assert mapping.place(chaser, pose(rpy_deg=(angle, 0, 0))) == now
 
 
@@ -155,3 +159,77 @@ def test_turning_the_scene_sets_in_without_a_step_in_acceleration():
     turns = [rotation_between(path[0][1], turn) for _, turn in path]
     assert turns[-1][2] > 0.05
     assert np.abs(np.diff(turns, 3, axis=0)).max() / PERIOD**3 < 0.01
+
+
+def smooth_motion(generator, times, middle, reach):
+    """Return poses that wander by sums of sines, and turn through many half turns."""
+
+    def wander(size):
+        rates, phases = generator.uniform(0.05, 0.3, (3, 3)), generator.uniform(0, 7, (3, 3))
+        return size * np.sin(times[:, None, None] * rates + phases).sum(axis=2) / 3
+
+    turns = Rotation.from_rotvec(wander(6.0)).as_quat(scalar_first=True).tolist()
+    return list(zip(map(tuple, (middle + wander(reach)).tolist()), map(tuple, turns), strict=True))
+
+
+def accelerations(poses, step):
+    """Return the largest linear and angular acceleration."""
+    positions = np.array([position for position, _ in poses])
+    turns = Rotation.from_quat([turn for _, turn in poses], scalar_first=True)
+    spins = (turns[1:] * turns[:-1].inv()).as_rotvec()
+    changes = (np.diff(positions, 2, axis=0), np.diff(spins, axis=0))
+    return np.array([np.linalg.norm(change, axis=1).max() / step**2 for change in changes])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_smooth_motion_makes_a_command_jump(seed):
+    """A jump in a pose or its rate shows as an acceleration that grows as the step shrinks."""
+    facility = [lab(), lab(name="emulated-abb"), FIXED[0]][seed % 3]
+    worst = []
+    for step in (0.04, 0.01):
+        generator, times = np.random.default_rng(seed), np.arange(0, 40, step)
+        chaser, target = (smooth_motion(generator, times, 0.0, reach) for reach in (9.0, 2.0))
+        mapping = Mapping(facility, cubes(), chaser[0], target[0])
+        commands = [mapping.place(*pair) for pair in zip(chaser, target, strict=True)]
+        worst.append([accelerations([each[i][0] for each in commands], step) for i in (0, 1)])
+        rail = np.diff([each[0].rail for each in commands], 2)
+        worst[-1].append([np.abs(rail).max() / step**2, 0])
+    coarse, fine = np.array(worst)
+    assert np.all(fine <= 1.5 * coarse + 1e-6)
+
+
+def test_flying_through_the_targets_origin_is_continuous():
+    mapping = Mapping(lab(), cubes(), pose((-2, 0, 0)), pose())
+    way = np.arange(-2, 2, 0.002).tolist()
+    commands = [mapping.place(pose((x, 0.1 * x * max(x, 0), 0)), pose())[0][0] for x in way]
+    assert accelerations(commands, 0.02).max() < 1
+
+
+@pytest.mark.parametrize("normal", [(0, 0, 1), (0, 1, 0), (0, 0.6, 0.8)])
+def test_after_many_circles_the_line_of_sight_still_lies_along_the_rail(normal):
+    mapping = Mapping(lab(), cubes(), pose((-4, 0, 0)), pose())
+    for angle in np.arange(0, 40, 0.02):
+        position = Rotation.from_rotvec(angle * np.array(normal)).apply([-4, 0, 0])
+        chaser, target = mapping.place(pose(position), pose())
+        apart = np.subtract(target[0][0], chaser[0][0])
+        assert apart[0] > 0
+        assert np.hypot(*apart[1:]) <= lab().mapping.lateral
+
+
+def test_a_co_rotation_comes_to_rest_in_the_lab():
+    def poses(angle):
+        turn = Rotation.from_rotvec(angle * np.array([0.6, 0.64, 0.48]))
+        attitude = tuple(turn.as_quat(scalar_first=True).tolist())
+        return (tuple(turn.apply([0, -4, 0]).tolist()), attitude), ((0.0, 0.0, 0.0), attitude)
+
+    mapping = Mapping(lab(), cubes(), *poses(0))
+    turns = [mapping.place(*poses(angle))[1][0][1] for angle in np.arange(0, 20, 0.02)]
+    assert np.linalg.norm(rotation_between(turns[500], turns[-1])) < 0.02
+
+
+def test_a_preferred_direction_is_met_by_rolling_and_the_rest_is_told():
+    sun, lamp = (0.3, 0.6, 0.8), (0.3, 0.0, 1.0)
+    mapping = Mapping(lab(), cubes(), pose((-5, 0, 0)), pose(), prefer=(sun, lamp))
+    assert mapping.roll_deg == pytest.approx(math.degrees(math.atan2(0.6, 0.8)))
+    assert mapping.residual(sun, lamp) == pytest.approx(0, abs=1e-12)
+    assert mapping.residual((1.0, 0.0, 0.0), (1.0, 0.0, 1.0)) == pytest.approx(math.pi / 4)
