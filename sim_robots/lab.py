@@ -77,7 +77,7 @@ def start(facility: Facility, names: Iterable[str], reactor: Reactor, board: Boa
 
 def _emulated(facility: Facility) -> Iterator[tuple[str, Craft, Build]]:
     for craft, robot in zip(_CRAFTS, facility.robots.pair, strict=True):
-        if robot.emulated:
+        if robot.emulated and not robot.fixed:
             yield craft, craft, _emulator(_ROBOTS, robot.driver, f"robots.{craft}")
     for craft in _CRAFTS:
         sensor = facility.sensors.get(craft)

@@ -15,6 +15,7 @@ _BUILT_IN = {
         "abb-egm": ("egm.driver", "EgmDriver"),
         "ur-rtde": ("rtde.driver", "RtdeDriver"),
         "zmq": ("open_protocol", "OpenRobot"),
+        "fixed": ("fixed", "FixedMockup"),
     },
     SENSORS: {
         "ati-rdt": ("rdt.driver", "RdtDriver"),

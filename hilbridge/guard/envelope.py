@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from math import floor, hypot, inf, isfinite, isnan, pi, radians
-from operator import truediv
 from typing import NamedTuple
 
 from hilbridge.compiled import Record, jitable
@@ -61,7 +60,7 @@ class Envelope(Record):
     speed_share: float
     """The largest ratio of one of its joints' speeds to the limit."""
     ramp: float
-    """Time in which the jerk limits allow the full acceleration to build up, s."""
+    """Time in which the jerk limits build up the full acceleration, or all that a stop uses, s."""
     period: float
     bounds: Bounds
     linkage: Linkage
@@ -78,7 +77,7 @@ class Envelope(Record):
         self.kinematics = kinematics = Kinematics(robot)
         self.period, self.linkage, self.joint_speeds = period, kinematics.linkage, kinematics.speeds
         self.bounds = bounds = bounds_of(robot, limits)
-        self.ramp = max(map(truediv, bounds.acceleration, bounds.jerk))
+        self.ramp = max(min(a / j, 2.0 * (v / j) ** 0.5) for v, a, j in zip(*bounds, strict=True))
         self.rail_margin = limits.rail_margin if robot.rail else 0.0
         self._travel = robot.rail.travel if robot.rail else (0.0, 0.0)
         box = robot.workspace

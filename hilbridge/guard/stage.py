@@ -147,7 +147,8 @@ def _braking(chaser: Envelope, first: Motion, target: Envelope, second: Motion) 
     """Return what a stop that keeps both robots in step would take."""
     a, b = chaser.bounds.acceleration, target.bounds.acceleration
     ramp = max(chaser.ramp, target.ramp)
-    fade = ramp * max(share(first.acceleration, a), share(second.acceleration, b))
+    jerks = (chaser.bounds.jerk, target.bounds.jerk)
+    fade = max(share(first.acceleration, jerks[0]), share(second.acceleration, jerks[1]))
     slowing = max(share(first.velocity, a), share(second.velocity, b))
     return Braking(fade, chaser.period + 1.25 * fade + 0.5 * (slowing + ramp))
 

@@ -78,7 +78,7 @@ class PlanProgram:
         world, frames = self._world, (self._carried, "target")
         now = [world.pose(frame) for frame in frames]
         later = [extrapolate(world.pose(f), world.twist(f), self._period) for f in frames]
-        return self._mapping.place(*now), self._mapping.place(*later)
+        return self._mapping.place(*now), self._mapping.peek(*later)
 
     def values(self) -> list[float]:
         """Return the spacecraft's signals, then the contact's, then the cameras'."""

@@ -53,7 +53,10 @@ def command(
     if session is not None and not enable_motion:
         raise InputError("--session is for the log of the motions. Add --enable-motion.")
     lab = load_facility(facility, overrides or [])
-    crafts = [craft] if craft else list(CRAFTS)
+    crafts = [name for name in CRAFTS if not getattr(lab.robots, name).fixed]
+    if craft and craft not in crafts:
+        raise InputError(f"--craft {craft}: its mock-up is fixed, so it has no controller.")
+    crafts = [craft] if craft else crafts
     if out is not None:
         from hilbridge.procedures.commission.files import write_files
 
