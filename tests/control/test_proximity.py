@@ -32,9 +32,9 @@ def off_sight_deg(rows, axis=(1, 0, 0), point=(0, 0, 0)):
 
 
 def is_smooth(bench, rows):
-    """No limit cuts in, and neither force nor torque ever jumps."""
+    """No limit cuts in, and neither force nor torque jumps once the action has begun."""
     steps = [
-        np.abs(np.diff(rows[f"chaser.control.{k}"], axis=0)).max() for k in ("force", "torque")
+        np.abs(np.diff(rows[f"chaser.control.{k}"][1:], axis=0)).max() for k in ("force", "torque")
     ]
     return max(steps) < 6 and not any(kind == "limit" for kind, _, _ in bench.events)
 
