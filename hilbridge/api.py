@@ -24,6 +24,7 @@ def run(
     controller: ControllerFunction | None = None,
     repeat: int = 1,
     operator: str = "",
+    sign: File | None = None,
 ) -> Result:
     """Run a test plan, as `hilbridge run` does.
 
@@ -39,6 +40,7 @@ def run(
             it has one, sets the rate and the deadline.
         repeat: How many attempts to make in all while the verdict is "repeat". Each is kept.
         operator: The name for the protocol's first page.
+        sign: The lab's private key, with which to sign log and protocol.
 
     Returns:
         The verdict, its cause, the session's folder and the protocol.
@@ -58,4 +60,5 @@ def run(
         controller=controller,
         repeat=repeat,
         operator=operator,
+        sign=None if sign is None else Path(sign),
     )

@@ -29,4 +29,8 @@ OperatorOption = Annotated[
         metavar="NAME", envvar="HILBRIDGE_OPERATOR", help="For the protocol's first page."
     ),
 ]
+SignOption = Annotated[
+    Path | None,
+    typer.Option(metavar="KEY", help="Sign log and protocol with the lab's keys/signing.pem."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

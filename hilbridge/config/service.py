@@ -90,6 +90,8 @@ class Service(Model):
     """Rows per second of loop time on the telemetry socket; 1000 sends every cycle."""
     control_timeout: Positive = 60.0
     """Between plans, control lapses when its holder has been silent for this long, s."""
+    sign: bool = False
+    """Sign each session's log and protocol with `keys/signing.pem`."""
     mqtt: Mqtt | None = None
     """Without this table there is no MQTT."""
 

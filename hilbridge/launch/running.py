@@ -19,9 +19,11 @@ from hilbridge.launch.peers import controlled_job
 from hilbridge.launch.real_bench import RealBench
 from hilbridge.launch.recording import Recording, Result, new_session_folder
 from hilbridge.launch.virtual_bench import VirtualBench
+from hilbridge.log.layout import LOG_NAME
 from hilbridge.loop.job import Job
 from hilbridge.loop.program import Builder
 from hilbridge.protocol.differences import change_events
+from hilbridge.protocol.writing import sign_session
 from hilbridge.readings import CRAFTS, Readings, Status
 from hilbridge.signals import Event, Signal
 
@@ -51,10 +53,12 @@ def run(
     *,
     repeat: int = 1,
     operator: str = "",
+    sign: Path | None = None,
 ) -> Result:
     """Run a plan, and write its session to `out` or to a new folder below `sessions`.
 
-    While the verdict is "repeat", up to `repeat` attempts are made in all.
+    While the verdict is "repeat", up to `repeat` attempts are made in all. `sign` is the
+    lab's private key.
 
     Raises:
         InputError: The plan, the folder or a port cannot be used. Nothing has moved.
@@ -65,7 +69,16 @@ def run(
         with controlled_job(plan, controller, virtual) as job:
             return run_job(job, out, virtual, enable_motion, watcher, events, operator)
 
-    return attempt_until_valid(attempt, repeat, out)
+    if sign is None:
+        return attempt_until_valid(attempt, repeat, out)
+    from hilbridge.protocol.signing import private_key
+
+    private_key(sign)  # A bad key is refused before anything moves.
+    result = attempt_until_valid(attempt, repeat, out)
+    for one in (*result.attempts, result):
+        if one.folder is not None and one.protocol:
+            sign_session(one.folder / LOG_NAME, sign)
+    return result
 
 
 def run_program(
@@ -96,7 +109,7 @@ def run_job(
     """Run any job, into a log that begins with `events`. A refusal for safety is a result."""
     watcher = watcher or Watcher()
     folder = out or new_session_folder(Path("sessions"), job)
-    if (folder / "session.mcap").exists():
+    if (folder / LOG_NAME).exists():
         raise InputError(f"{folder} holds a session, which is never overwritten. Name another.")
     try:
         watcher.waiting("Checking the plan")

@@ -5,6 +5,8 @@ from typing import Any
 
 LOG_FORMAT = 1
 LOG_NAME = "session.mcap"
+DIGESTS, SIGNATURE = "signed.sha256", "signed.sig"
+"""Beside a signed log: the SHA-256 of it and its protocol, and the signature of that list."""
 
 HEAD = "hilbridge.session"
 """The metadata record at the start: format, plan, signals, period, versions."""

@@ -1,4 +1,4 @@
-"""A lab's keys: two CURVE pairs for ZeroMQ, and a token for the dashboard."""
+"""A lab's keys: two CURVE pairs for ZeroMQ, a token for the dashboard, and a pair to sign."""
 
 import os
 import re
@@ -14,6 +14,8 @@ from hilbridge.formats.textfiles import read_text
 
 FOLDER = "keys"
 """Below the lab folder. No plan may read it."""
+SIGNING = "signing.pem"
+"""The private key for sessions. Its public key is `signing.pub`."""
 _SHORTEST_TOKEN = 16
 
 
@@ -30,6 +32,10 @@ def generate(folder: Path) -> list[Path]:
     Raises:
         InputError: They cannot be written.
     """
+    from hilbridge.protocol.signing import (
+        new_key,
+    )  # Too slow for `ctl stop`, which needs this file.
+
     files = {"token": secrets.token_urlsafe(32) + "\n", ".gitignore": "*\n"}
     keys = folder / FOLDER
     for name in ("server", "client"):
@@ -38,6 +44,8 @@ def generate(folder: Path) -> list[Path]:
             certificate = f'metadata\ncurve\n    public-key = "{public}"\n'
             files[f"{name}.key"] = certificate
             files[f"{name}.key_secret"] = f'{certificate}    secret-key = "{secret}"\n'
+    if not any(keys.glob("signing.*")):
+        files[SIGNING], files["signing.pub"] = new_key()
     written = [keys / name for name in sorted(files) if not (keys / name).exists()]
     try:
         keys.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ import pytest
 from hilbridge.config.loading import load_plan
 from hilbridge.errors import InputError
 from hilbridge.launch.running import Watcher, run
-from hilbridge.protocol.writing import verify
+from hilbridge.protocol.verification import verify
 
 
 class StallingHost(Watcher):

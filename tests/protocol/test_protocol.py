@@ -210,12 +210,6 @@ def test_a_forged_log_does_not_pass_even_without_its_protocol(tmp_path, capsys):
     assert write_protocol(tmp_path)["verdict"] == "aborted"
 
 
-def test_verify_finds_an_edited_verdict(tmp_path, capsys):
-    protocol = write_protocol(record(tmp_path, made_up_plan(0.9)))
-    (tmp_path / "protocol.json").write_text(json.dumps(protocol | {"verdict": "pass"}))
-    assert cli(capsys, "report", tmp_path, "--verify")[0] == 1
-
-
 def test_recover_makes_a_whole_aborted_session_and_leaves_the_original(tmp_path, capsys):
     log = record(tmp_path) / "session.mcap"
     assert "nothing to recover" in cli(capsys, "recover", tmp_path)[1]

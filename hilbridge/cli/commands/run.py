@@ -12,6 +12,7 @@ from hilbridge.cli.options import (
     OperatorOption,
     PlanArgument,
     SetOption,
+    SignOption,
     VirtualOption,
 )
 
@@ -34,6 +35,7 @@ def command(
     dashboard_address: Annotated[str | None, _DASHBOARD_AT] = None,
     repeat: Annotated[int, _REPEAT] = 1,
     operator: OperatorOption = "",
+    sign: SignOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a test plan, and write its log and protocol. Ctrl-C is a controlled stop."""
@@ -47,7 +49,16 @@ def command(
     report = print_json if as_json else print_summary
 
     def watched_by(watcher: Watcher) -> Result:
-        return run(loaded, out, virtual, enable_motion, watcher, repeat=repeat, operator=operator)
+        return run(
+            loaded,
+            out,
+            virtual,
+            enable_motion,
+            watcher,
+            repeat=repeat,
+            operator=operator,
+            sign=sign,
+        )
 
     if dashboard or dashboard_address:
         from hilbridge.cli.watched_run import run_watched
