@@ -15,7 +15,7 @@ from hilbridge.service.messages import Plain
 from hilbridge.service.state.live import Listener
 from hilbridge.service.state.tended_bench import Setup
 
-_UNSAID = ("step-end", "links", "stall", "end", "emulator", "guard")
+_UNSAID = ("step-end", "links", "stall", "gap", "end", "emulator", "guard")
 
 
 class Journal(Listener):

@@ -1,7 +1,9 @@
 """Plain tables and progress bars for the commands that work on sessions and campaigns."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from time import monotonic
 
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[str]], most: int = 20) -> None:
@@ -32,3 +34,21 @@ def progress_bar(what: str, total: int | None) -> Iterator[Callable[[int], None]
     ) as bar:
         task = bar.add_task(what, total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def rehearsal_progress() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows how far a rehearsal has come: live, or as a line every 2 s."""
+    from rich.console import Console
+
+    console, said = Console(stderr=True), monotonic()
+
+    def show(place: str) -> None:
+        nonlocal said
+        status.update(f"Rehearsing: {place}")
+        if not console.is_terminal and monotonic() - said > 2.0:
+            said = monotonic()
+            print(f"Rehearsing: {place}", file=sys.stderr, flush=True)
+
+    with console.status("Rehearsing") as status:
+        yield show

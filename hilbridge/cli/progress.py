@@ -3,6 +3,7 @@
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Thread
+from time import monotonic
 from types import TracebackType
 from typing import Self
 
@@ -15,6 +16,7 @@ from rich.text import Text
 from hilbridge.cli.summary import plain
 from hilbridge.launch.bench import Bench, Output
 from hilbridge.launch.running import Watcher
+from hilbridge.launch.waiting import ARMED, waiting_for
 from hilbridge.loop.job import Job
 from hilbridge.signals import Event, Signal, State
 
@@ -25,6 +27,8 @@ _STYLES = {
     "fault": "red",
 }
 """The kinds of event that get a line."""
+_PATIENCE = 2.0
+"""Seconds for which an armed cell waits before that gets a line."""
 
 
 class Progress(Watcher):
@@ -34,8 +38,10 @@ class Progress(Watcher):
         self._console = Console(stderr=True, highlight=False)
         self._lines: SimpleQueue[Text | None] = SimpleQueue()
         self._printer = Thread(target=self._print, daemon=True)
-        self._activity = self._step = ""
-        self._t = self._length = self._period = 0.0
+        self._activity = self._said = self._step = ""
+        self._names: list[str] = []
+        self._newest: list[float] = []
+        self._t = self._length = self._period = self._began = 0.0
         self._virtual = False
         self._late = self._stalls = 0
 
@@ -59,6 +65,8 @@ class Progress(Watcher):
         """Print the heading."""
         self._period, self._virtual = job.period, bench.virtual
         self._late = self._stalls = 0
+        self._names = [signal.name for signal in signals]
+        self._newest, self._began = [0.0] * len(signals), monotonic()
         self._length = sum(step.longest for step in job.plan.step) if job.plan else 0.0
         lab = "no robots" if job.facility is None else job.facility.name
         clock = "virtual time" if bench.virtual else "real time"
@@ -72,7 +80,17 @@ class Progress(Watcher):
                 self._on_event(item)
             else:
                 self._t, self._activity = item[-1, 0], State(int(item[-1, 2])).label
+                self._newest = item[-1].tolist()
                 self._late += int((item[:, -2] > 0.25 * self._period).sum())
+        if self._newest[2] == State.IDLE:
+            self._show_armed(dict(zip(self._names, self._newest, strict=True)))
+
+    def _show_armed(self, row: dict[str, float]) -> None:
+        self._activity = f"{ARMED.capitalize()}. {waiting_for(row)}"
+        long_wait = monotonic() - self._began > _PATIENCE
+        if long_wait and self._activity != self._said and not self._console.is_terminal:
+            self._said = self._activity
+            self._lines.put(Text(f"{self._activity}."))
 
     def _on_event(self, event: Event) -> None:
         self._stalls += event.kind == "stall"

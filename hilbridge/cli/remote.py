@@ -2,18 +2,24 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from threading import Event, Thread
 from typing import NamedTuple
 
-from hilbridge.errors import InputError, SafetyError, suggest
+from hilbridge.cli.remote_text import lines
+from hilbridge.errors import HilbridgeError, InputError, SafetyError, suggest
 from hilbridge.formats.textfiles import read_text
-from hilbridge.protocol.wording import number, shown
 from hilbridge.service import keys as key_files
 from hilbridge.service.client import Client, user_at_host
 from hilbridge.service.messages import COMMANDS, Plain, json_bytes
 
 _ACTIONS = (*(name for name in COMMANDS if name != "result"), "wait", "run")
 _WITH_PLAN = ("check", "load", "run")
+_WITH_WORD = {"parameters": "plan", "home": "robot", "park": "pose"}
+_AWAITED = ("again", "home", "park")
+_PROGRESS_INTERVAL = 2.0
 _EXIT_CODES = {"pass": 0, "fail": 1}
 
 
@@ -26,9 +32,13 @@ class Order(NamedTuple):
     send: bool
     force: bool
     restart: bool
+    session: str = ""
+    speed: float | None = None
 
 
-def connect(address: str | None, keys: Path | None, lab: Path, name: str | None) -> Client:
+def connect(
+    address: str | None, keys: Path | None, lab: Path, name: str | None, operator: str = ""
+) -> Client:
     """Return a client for the given address, or else for the service of a lab folder."""
     if address is None and (lab / "service.toml").exists():
         # Not the whole file: a mistake elsewhere in it must not keep a stop from leaving.
@@ -39,7 +49,7 @@ def connect(address: str | None, keys: Path | None, lab: Path, name: str | None)
         if keys is None and (not local or re.search(r"(?m)^\s*require_keys\s*=\s*true", text)):
             keys = lab / key_files.FOLDER
         address = address and address.replace("0.0.0.0:", "127.0.0.1:")
-    return Client(address or "127.0.0.1:9871", keys, name or user_at_host())
+    return Client(address or "127.0.0.1:9871", keys, name or user_at_host(), operator=operator)
 
 
 def carry_out(client: Client, order: Order, as_json: bool) -> int:
@@ -48,17 +58,20 @@ def carry_out(client: Client, order: Order, as_json: bool) -> int:
     fields = _fields(order)
     if action == "run":
         _warn(client.request("load", **fields))
-        result = _start_and_wait(client)
+        result = _begin_and_wait(client, "start", {})
+    elif action in _AWAITED:
+        result = _begin_and_wait(client, action, fields)
     elif action == "wait":
         result = client.wait(order.words[0] if order.words else "")
     else:
-        result = client.request(action, **fields)
+        with _progress_of(client) if action == "check" else nullcontext():
+            result = client.jog(**fields) if action == "jog" else client.request(action, **fields)
         _warn(result)
     if as_json:
         print(json_bytes(result).decode())
     else:
-        print(_plain("\n".join(_lines(action, result))))
-    if action in ("run", "wait"):
+        print(_plain("\n".join(lines(action, result))))
+    if action in ("run", "wait", *_AWAITED):
         return _EXIT_CODES.get(result["verdict"], 3)
     return 3 if action == "check" and not result["ok"] else 0
 
@@ -74,27 +87,43 @@ def _fields(order: Order) -> Plain:
         "--send": order.send and not (action in _WITH_PLAN and words),
         "--force": order.force and action != "take",
         "--restart": order.restart and action != "reset",
+        "--session": order.session and action != "remark",
+        "--speed": order.speed is not None and action != "jog",
     }
     if stray := [flag for flag, is_stray in flags.items() if is_stray]:
         raise InputError(f"{stray[0]} has no meaning here. See 'hilbridge ctl --help'.")
-    if extra := words[1 if action in (*_WITH_PLAN, "wait") else 0 :]:
+    if action == "remark":
+        return {"text": " ".join(words), "session": order.session}
+    if action == "jog":
+        return _jog_fields(order)
+    if extra := words[1 if action in (*_WITH_PLAN, *_WITH_WORD, "wait") else 0 :]:
         cure = "Use 'run PLAN', or 'load PLAN' first." if action in ("start", "engage") else ""
         raise InputError(f"'{action}' does not take '{extra[0]}'. {cure}".strip())
+    word = words[0] if words else ""
+    if action in _WITH_WORD:
+        return {_WITH_WORD[action]: word}
     if action not in _WITH_PLAN:
         return {key: True for key in ("force", "restart") if getattr(order, key)}
-    plan = words[0] if words else ""
     if order.send:
-        return {
-            "plan": Path(plan).name,
-            "text": read_text(Path(plan)) or " ",
-            "set": order.overrides,
-        }
-    return {"plan": plan, "set": order.overrides}
+        text = read_text(Path(word)) or " "
+        return {"plan": Path(word).name, "text": text, "set": order.overrides}
+    return {"plan": word, "set": order.overrides}
 
 
-def _start_and_wait(client: Client) -> Plain:
+def _jog_fields(order: Order) -> Plain:
     try:
-        return client.wait(client.start()["session"])
+        robot, axis, seconds = order.words
+        speed = 1.0 if order.speed is None else order.speed
+        return {"robot": robot, "axis": axis, "seconds": float(seconds), "speed": speed}
+    except ValueError:
+        raise InputError("Write 'jog ROBOT AXIS SECONDS', as in: jog chaser x- 1.5") from None
+
+
+def _begin_and_wait(client: Client, command: str, fields: Plain) -> Plain:
+    try:
+        begun = client.request(command, **fields)
+        _warn(begun)
+        return client.wait(begun["session"])
     except KeyboardInterrupt:
         session = client.stop("Ctrl-C.")["session"]
         if session is None:
@@ -102,76 +131,27 @@ def _start_and_wait(client: Client) -> Plain:
         return client.wait(session)
 
 
+@contextmanager
+def _progress_of(client: Client) -> Iterator[None]:
+    """Say on standard error, now and then, how far the service's rehearsal has come."""
+    done = Event()
+
+    def report() -> None:
+        with suppress(HilbridgeError):
+            while not done.wait(_PROGRESS_INTERVAL):
+                if place := client.status().get("progress"):
+                    print(_plain(f"Rehearsing: {place}"), file=sys.stderr)
+
+    Thread(target=report, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
 def _warn(result: Plain) -> None:
     for text in result.get("warnings", ()):
         print(_plain(f"Warning: {text}"), file=sys.stderr)
-
-
-def _lines(action: str, result: Plain) -> list[str]:
-    if action == "plans":
-        width = max((len(plan["plan"]) for plan in result["plans"]), default=0)
-        return [f"{plan['plan']:<{width}}  {plan['title']}" for plan in result["plans"]]
-    if action == "sessions":
-        lines = [line for one in result["sessions"] for line in _session(one)]
-        return lines or ["There is no session yet."]
-    if action == "check":
-        return [result["text"]]
-    if action in ("run", "wait"):
-        verdict = f"{shown(result).upper()}  {result['cause']}".rstrip()
-        return [
-            *_steps(result["steps"]),
-            *_differences(result),
-            verdict,
-            f"Session: {result['session']}",
-        ]
-    if action == "load":
-        return [f"Loaded '{result['plan']['title']}'. Next: hilbridge ctl start"]
-    if action in ("engage", "start"):
-        return [f"Taken. Session: {result['session']}"]
-    return _status(result) if action == "status" else ["Taken."]
-
-
-def _status(status: Plain) -> list[str]:
-    lab = status["facility"] or "no robots"
-    lab += " (virtual time)" if status["virtual"] else " (emulated)" * status["emulated"]
-    state = ". ".join(filter(None, (status["state"], status["busy"])))
-    timing, last = status["timing"], status["result"]
-    facts = {
-        "Facility": lab,
-        "State": f"{state}  {status['problem'] or status['cause']}".rstrip(),
-        "Control": status["control"] or "free",
-        "Plan": status["plan"] and f"{status['plan']['title']}, t = {status['t']:.2f} s",
-        "Session": status["session"],
-        "Timing": timing["cycles"]
-        and f"{timing['cycles']} cycles, {timing['late']} late, {timing['stalls']} stalls",
-        "Links": ", ".join(f"{name} {link['status']}" for name, link in status["links"].items()),
-        "Last": last and f"{shown(last)}  {last['session']}",
-    }
-    return [f"{name:<9} {text}" for name, text in facts.items() if text] + _steps(status["steps"])
-
-
-def _session(listed: Plain) -> list[str]:
-    force = listed.get("largest_force")
-    line = f"{shown(listed) if listed['verdict'] else '-':<8} {listed['session']}"
-    line += f"  largest force {number(force['value'], 3)} N" if force else ""
-    reason = [listed["cause"]] if listed.get("repeat") else []
-    return [line, *(f"{'':<10} {text}" for text in (*reason, *_differences(listed)))]
-
-
-def _differences(result: Plain) -> list[str]:
-    found = result.get("differences") or ()
-    return [("Changed: " if one["kind"] == "set" else "") + one["text"] for one in found]
-
-
-def _steps(steps: list[Plain]) -> list[str]:
-    lines = []
-    for step in steps:
-        lines.append(f"{step['verdict']:>9} {step['number']}  {step['name']}")
-        for check in step["checks"] if step["verdict"] in ("pass", "fail") else ():
-            value = "none" if check["value"] is None else f"{check['value']:.6g} {check['unit']}"
-            verdict = "pass" if check["passed"] else "fail"
-            lines.append(f"{verdict:>9}      {check['stat']} {check['signal']} = {value}".rstrip())
-    return lines
 
 
 def _plain(text: str) -> str:

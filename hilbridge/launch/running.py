@@ -111,9 +111,13 @@ def run_job(
     folder = out or new_session_folder(Path("sessions"), job)
     if (folder / LOG_NAME).exists():
         raise InputError(f"{folder} holds a session, which is never overwritten. Name another.")
+
+    def rehearsing(place: str) -> None:
+        watcher.waiting(f"Rehearsing: {place}")
+
     try:
         watcher.waiting("Checking the plan")
-        admission = admit(job, virtual, enable_motion)
+        admission = admit(job, virtual, enable_motion, rehearsing)
         admission.events[:0] = events
         job = admission.job
         watcher.waiting("Starting the loop")

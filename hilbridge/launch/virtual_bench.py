@@ -59,7 +59,7 @@ class VirtualBench(Bench):
         """Run `cycles_per_poll` cycles, or to the end of the session, and return their output."""
         station = self.station
         in_session = station.in_session
-        for _ in range(self.cycles_per_poll):
+        for _ in range(self.cycles_per_poll if station.await_controller() else 0):
             station.tick()
             if station.in_session is not in_session:
                 break

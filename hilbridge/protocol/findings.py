@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from hilbridge.protocol.punctuality import length_of
 from hilbridge.protocol.wording import check_failure, counted
 from hilbridge.signals import Event
 
@@ -88,8 +89,13 @@ def _warnings(events: Sequence[Event]) -> Iterator[Finding]:
 
 
 def _stalls(events: Sequence[Event]) -> Iterator[str]:
-    if stalls := [event.data.get("lateness", 0.0) for event in events if event.kind == "stall"]:
+    if stalls := [length_of(event) for event in events if event.kind == "stall"]:
         yield f"The loop had {counted(len(stalls), 'stall')}, of up to {1000 * max(stalls):.0f} ms."
+    if gaps := [length_of(event) for event in events if event.kind == "gap"]:
+        yield (
+            f"The robots started anew from rest {counted(len(gaps), 'time')}, after their "
+            f"setpoints had stalled for up to {1000 * max(gaps):.0f} ms."
+        )
 
 
 def _of_the_timing(protocol: dict[str, Any]) -> Iterator[Finding]:

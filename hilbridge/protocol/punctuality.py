@@ -12,7 +12,15 @@ from hilbridge.signals import Event
 LATE_SHARE = 0.25
 """A cycle is late if it starts more than this share of the period after its deadline."""
 
+HICCUPS = {"stall": "lateness", "gap": "duration"}
+"""The kinds of event that a busy host makes by the hundred, and the key of their length."""
+
 _SHORTEST, _PER_DECADE, _DECADES = 1e-7, 400, 10
+
+
+def length_of(hiccup: Event) -> float:
+    """Return for how long a stall or a gap lasted, s."""
+    return float(hiccup.data.get(HICCUPS[hiccup.kind], 0.0))
 
 
 class _Durations:
@@ -60,7 +68,7 @@ class Timing:
 
     def summary(self, events: Sequence[Event]) -> dict[str, Any]:
         """Return the protocol's `timing`, in seconds."""
-        stalls = [event.data.get("lateness", 0.0) for event in events if event.kind == "stall"]
+        stalls = [length_of(event) for event in events if event.kind == "stall"]
         return {
             "period": self._period,
             "cycles": self.envelope.rows,

@@ -5,7 +5,7 @@ from typing import Any
 
 from hilbridge.protocol.blocks import Block, Cell, facts, heading, table, text
 from hilbridge.protocol.figures import impact_charts, timing_chart
-from hilbridge.protocol.punctuality import LATE_SHARE
+from hilbridge.protocol.punctuality import HICCUPS, LATE_SHARE, length_of
 from hilbridge.protocol.survey import Survey
 from hilbridge.protocol.wording import MISSING, counted, number, setting
 from hilbridge.signals import Event
@@ -164,15 +164,9 @@ def _spring(contact: dict[str, Any]) -> str:
 
 def events(logged: list[Event]) -> Iterator[Block]:
     """Yield the session's course. Of many stalls the longest are kept, of many events both ends."""
-    stalls = [event for event in logged if event.kind == "stall"]
-    stalls.sort(key=lambda event: -event.data.get("lateness", 0.0))
-    dropped = {event.cycle for event in stalls[_MOST_STALLS:]}
-    shown = [
-        event
-        for event in logged
-        if event.kind not in _SHOWN_ELSEWHERE
-        and not (event.kind == "stall" and event.cycle in dropped)
-    ]
+    hiccups = sorted((e for e in logged if e.kind in HICCUPS), key=length_of, reverse=True)
+    dropped = set(map(id, hiccups[_MOST_STALLS:]))
+    shown = [e for e in logged if e.kind not in _SHOWN_ELSEWHERE and id(e) not in dropped]
     left_out = len(dropped) + max(0, len(shown) - _MOST_ROWS)
     del shown[_MOST_ROWS // 2 : -_MOST_ROWS // 2]
     if not shown:
@@ -180,7 +174,7 @@ def events(logged: list[Event]) -> Iterator[Block]:
     yield heading("Events")
     if left_out:
         yield text(f"The log holds {counted(left_out, 'more event')}, such as shorter stalls.")
-    tones = {"fault": "fail", "warning": "warn", "stall": "warn"}
+    tones = {"fault": "fail", **dict.fromkeys(("warning", "limit", *HICCUPS), "warn")}
     rows: list[list[str | Cell]] = [
         [
             f"{event.t:.3f}",

@@ -60,7 +60,7 @@ def verify(folder: Path, sha256: str | None = None, key: Path | None = None) -> 
         InputError: There is no log, or the key cannot be read.
     """
     path, found = find_log(folder), _Findings()
-    _check_signature(path, key and public_key(key), found)
+    _check_signature(path, public_key(key) if key else None, found)
     digest = None
     try:
         survey = Survey(open_session(path, all_cycles=True))

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +86,7 @@ def sign_session(log: Path, key: Path) -> None:
 def typeset(protocol: dict[str, Any], survey: Survey, names: Collection[str]) -> dict[str, bytes]:
     """Return the named `FORMS` of a protocol. The same protocol always gives the same bytes."""
     sheet = make_sheet(protocol, survey)
-    makers = {
+    makers: dict[str, Callable[[], bytes]] = {
         JSON: lambda: (json.dumps(protocol, indent=2) + "\n").encode(),
         HTML: lambda: as_html(sheet).encode(errors="replace"),
         JUNIT: lambda: as_junit(protocol),

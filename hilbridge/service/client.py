@@ -17,13 +17,22 @@ from zmq.utils.monitor import recv_monitor_message
 
 from hilbridge.errors import HilbridgeError, InputError
 from hilbridge.service import keys as key_files
-from hilbridge.service.messages import FORMAT, LARGEST_REQUEST, TOO_LARGE, Plain, packed, result_of
+from hilbridge.service.messages import (
+    COMMANDS,
+    FORMAT,
+    LARGEST_REQUEST,
+    TOO_LARGE,
+    Plain,
+    packed,
+    result_of,
+)
 
 _REJECTED = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+_JOG_INTERVAL, _LONGEST_JOG = 0.05, 60.0
 _WATCHED = _REJECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 
 
@@ -47,6 +56,7 @@ class Client:
         keys: A folder with `server.key` and `client.key_secret`, if the service asks for keys.
         name: Clients of one name share control. Default: a name that no other client has.
         timeout: Seconds to wait for a connection. A reply may take as long as the service lives.
+        operator: The person's name, for the first page of protocols.
     """
 
     def __init__(
@@ -55,13 +65,14 @@ class Client:
         keys: str | Path | None = None,
         name: str | None = None,
         timeout: float = 5.0,
+        operator: str = "",
     ) -> None:
         self.address = address.removeprefix("tcp://")
         found = re.fullmatch(r"[A-Za-z0-9][\w.-]*:(\d{1,5})", self.address)
         if found is None or not 0 < int(found[1]) < 65536:
             raise InputError(f"'{address}' is not an address. Write it as in 127.0.0.1:9871.")
         self.name = name or f"{user_at_host()}-{secrets.token_hex(3)}"
-        self._timeout = timeout
+        self._timeout, self._operator = timeout, operator
         self._server_key = None if keys is None else key_files.public(Path(keys), "server")
         self._pair = None if keys is None else key_files.pair(Path(keys), "client")
 
@@ -89,6 +100,10 @@ class Client:
         """Return the newest sessions and their verdicts."""
         return list(self.request("sessions")["sessions"])
 
+    def parameters(self, plan: str) -> list[Plain]:
+        """Return each `key` that a plan states, and its `value` as an override would have it."""
+        return list(self.request("parameters", plan=str(plan))["parameters"])
+
     def check(self, plan: str = "", overrides: Sequence[str] = (), *, text: str = "") -> Plain:
         """Rehearse a plan, or the loaded one, in virtual time. `ok` says whether it fits."""
         return self.request("check", plan=str(plan), text=text, set=list(overrides))
@@ -104,6 +119,10 @@ class Client:
     def start(self) -> Plain:
         """Run the loaded plan, after a move to its start."""
         return self.request("start")
+
+    def again(self) -> Plain:
+        """Load the last plan anew, with the same overrides, and start it."""
+        return self.request("again")
 
     def hold(self) -> Plain:
         """Freeze the simulation, and brake the robots."""
@@ -121,6 +140,37 @@ class Client:
         """After a plan: back the robots out of a contact."""
         return self.request("retreat")
 
+    def home(self, robot: str = "") -> Plain:
+        """Send `chaser`, `target` or both to the ready posture. `wait` takes its `session`."""
+        return self.request("home", robot=robot)
+
+    def park(self, pose: str) -> Plain:
+        """Begin to move to one of the facility's park poses. `wait` takes its `session`."""
+        return self.request("park", pose=pose)
+
+    def jog(self, robot: str, axis: str, seconds: float, speed: float = 1.0) -> Plain:
+        """Jog a robot for some seconds. If this program dies meanwhile, the robot stops.
+
+        Args:
+            robot: `chaser` or `target`.
+            axis: `x`, `y`, `z`, `rx`, `ry`, `rz` of the lab, or `rail`, and a sign: `x+`, `rz-`.
+            seconds: For how long, up to a minute.
+            speed: The share of the facility's jog speed.
+        """
+        if not 0 < seconds <= _LONGEST_JOG:
+            raise InputError(f"A jog lasts more than 0 and at most {_LONGEST_JOG:g} seconds.")
+        order = {"robot": robot, "axis": axis, "speed": speed}
+        pressed = self.request("jog", press=True, **order)
+        end = monotonic() + seconds
+        try:
+            while (left := end - monotonic()) > 0:
+                self.request("jog", **order)
+                sleep(min(left, _JOG_INTERVAL))
+        finally:
+            with suppress(HilbridgeError):
+                self.request("jog")
+        return pressed
+
     def reset(self, restart: bool = False) -> Plain:
         """Clear a fault. `restart` also starts the loop and the emulators anew."""
         return self.request("reset", restart=restart)
@@ -128,6 +178,10 @@ class Client:
     def note(self, text: str) -> Plain:
         """Write a remark into the session's log and protocol."""
         return self.request("note", text=text)
+
+    def remark(self, text: str, session: str = "") -> Plain:
+        """Add a remark to the protocol of a session that has ended. Default: the last test."""
+        return self.request("remark", session=session, text=text)
 
     def take(self, force: bool = False) -> Plain:
         """Take control; with `force` even from another client."""
@@ -138,7 +192,7 @@ class Client:
         return self.request("release")
 
     def wait(self, session: str = "", timeout: float | None = None) -> Plain:
-        """Return `verdict`, `cause`, `steps` and `session` once the newest session has ended.
+        """Return `verdict`, `repeat`, `cause` and `steps` once a session, or the last test, ends.
 
         Raises:
             TimeoutError: It has not, after `timeout` seconds. The plan goes on.
@@ -158,6 +212,8 @@ class Client:
 
     def request(self, command: str, **fields: Any) -> Plain:
         """Give any command, and return its result."""
+        if self._operator and "operator" in COMMANDS.get(command, ()):
+            fields = {"operator": self._operator, **fields}
         data = packed({"format": FORMAT, "command": command, "client": self.name, **fields})
         if len(data) > LARGEST_REQUEST:
             raise InputError(TOO_LARGE)

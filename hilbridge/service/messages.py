@@ -22,21 +22,28 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "plans": (),
     "sessions": (),
     "result": ("session",),
+    "parameters": ("plan",),
     "check": _PLAN,
     "load": _PLAN,
-    "engage": (),
-    "start": (),
+    "engage": ("operator",),
+    "start": ("operator",),
+    "again": ("plan", "set", "operator"),
     "hold": (),
     "resume": (),
     "stop": ("text",),
-    "retreat": (),
+    "retreat": ("operator",),
+    "home": ("robot", "operator"),
+    "park": ("pose", "operator"),
+    "jog": ("robot", "axis", "speed", "press", "operator"),
     "reset": ("restart",),
     "note": ("text",),
+    "remark": ("session", "text", "operator"),
     "take": ("force",),
     "release": (),
 }
 """Each command, and its fields besides `command`, `client`, `id` and `format`."""
-_LONGEST = {"client": 100, "plan": 1000, "session": 255, "text": 2000}
+_LONGEST = {"plan": 1000, "session": 255, "text": 2000}
+"""Characters. Other texts may have 100."""
 _MOST_OVERRIDES = 1000
 
 Plain = dict[str, Any]
@@ -53,6 +60,17 @@ class Request(NamedTuple):
     session: str = ""
     force: bool = False
     restart: bool = False
+    operator: str = ""
+    robot: str = ""
+    pose: str = ""
+    axis: str = ""
+    speed: float = 1.0
+    press: bool = False
+
+    @property
+    def attribution(self) -> str:
+        """What the log says of the command."""
+        return f"Command: {self.command}, by {self.client}."
 
 
 Handler = Callable[[Request], Awaitable[Plain]]
@@ -102,6 +120,7 @@ def parse(message: Plain) -> Request:
             raise InputError(f"'{command}' has no field '{name}'. {suggest(name, known)}")
         _check_field(command, key, value)
     fields["client"] = _one_line(fields.get("client", "")) or "anonymous"
+    fields["operator"] = _one_line(fields.get("operator", ""))
     fields["set"] = tuple(fields.get("set", ()))
     return Request(command, **fields)
 
@@ -160,14 +179,20 @@ def _one_line(text: str) -> str:
 
 
 def _check_field(command: str, key: str, value: Any) -> None:
-    if key in ("force", "restart"):
+    if key in ("force", "restart", "press"):
         valid, expected = isinstance(value, bool), "true or false"
+    elif key == "speed":
+        valid, expected = type(value) in (int, float), "a number"
     elif key == "set":
         valid = isinstance(value, list) and len(value) <= _MOST_OVERRIDES
         valid = valid and all(isinstance(item, str) for item in value)
         expected = f"a list of at most {_MOST_OVERRIDES} texts of the form KEY=VALUE"
     else:
-        longest = LARGEST_REQUEST if key == "text" and command != "note" else _LONGEST[key]
+        longest = (
+            LARGEST_REQUEST
+            if key == "text" and "plan" in COMMANDS[command]
+            else _LONGEST.get(key, 100)
+        )
         valid = isinstance(value, str) and len(value) <= longest
         expected = f"a text of at most {longest} characters"
     if not valid:

@@ -4,14 +4,17 @@ import asyncio
 import signal
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hilbridge.config.base import split_address
 from hilbridge.config.service import Service, is_loopback
 from hilbridge.errors import InputError, SafetyError
+from hilbridge.protocol.signing import private_key
 from hilbridge.service import keys
 from hilbridge.service.messages import Plain
 from hilbridge.service.state.archive import Archive
+from hilbridge.service.state.clerk import Clerk
 from hilbridge.service.state.desk import Desk
 from hilbridge.service.state.lab import Lab
 from hilbridge.service.state.live import Listener
@@ -61,10 +64,14 @@ async def running(
         SafetyError: A robot is not emulated, and motion is not enabled.
     """
     _require_usable(setup)
+    if settings.sign:
+        setup = replace(setup, key=setup.folder / keys.FOLDER / keys.SIGNING)
+        private_key(setup.folder / keys.FOLDER / keys.SIGNING)
     lab, archive, key_folder = Lab(setup), Archive(setup.sessions), setup.folder / keys.FOLDER
-    desk = Desk(lab, archive, settings.control_timeout)
+    clerk = Clerk(archive, setup.key)
+    desk = Desk(lab, clerk, settings.control_timeout)
     broker = settings.mqtt and Broker(settings.mqtt, setup.folder, lab.live)
-    dashboard = Dashboard(settings, key_folder, lab.live, archive, desk.handle)
+    dashboard = Dashboard(settings, key_folder, lab.live, clerk, desk.handle)
     sockets = Sockets(settings, key_folder, lab.live)
     lab.live.listeners += [sockets, *listeners, *([broker] if broker else [])]
     tasks: list[asyncio.Task[None]] = []

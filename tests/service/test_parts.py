@@ -150,8 +150,8 @@ async def test_a_bad_disk_asks_for_an_abort_and_blocks_nobody(tmp_path, monkeypa
             raise OSError(28, "No space left on device")
         free.wait()
 
-    log = Logbook()
-    await log.open(tmp_path, Job.of_plan(plan_from_text(plan_text(1), tmp_path)), LEADING, True)
+    log = Logbook(Setup(tmp_path, None))
+    await log.open(Job.of_plan(plan_from_text(plan_text(1), tmp_path)), LEADING, "")
     monkeypatch.setattr(Recorder, "add_event", add_event)
     try:
         for _ in range(3001 if trouble == "stuck" else 1):

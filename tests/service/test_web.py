@@ -15,6 +15,7 @@ from hilbridge.errors import InputError
 from hilbridge.loop.job import Job
 from hilbridge.service import keys
 from hilbridge.service.state.archive import Archive
+from hilbridge.service.state.clerk import Clerk
 from hilbridge.service.state.live import Live
 from hilbridge.service.transports.web import STATIC, Dashboard
 from hilbridge.signals import Signal
@@ -30,7 +31,7 @@ async def opened(lab, **settings):
         return {}
 
     live, service = Live(None, True, True), Service(dashboard="127.0.0.1:0", **settings)
-    dashboard = Dashboard(service, lab / "keys", live, Archive(lab / "sessions"), handle)
+    dashboard = Dashboard(service, lab / "keys", live, Clerk(Archive(lab / "sessions")), handle)
     dashboard.taken, dashboard.live = [], live
     await dashboard.open()
     try:

@@ -188,7 +188,7 @@ async def next_on(subscriber, topic, accept=lambda message: True):
 
 
 @contextmanager
-def chromium():
+def chromium(*more_flags):
     """The system's Chromium, with WebGL in software and no traffic of its own."""
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
@@ -203,6 +203,7 @@ def chromium():
         "--no-first-run",
         "--disable-gpu",
         "--enable-unsafe-swiftshader",
+        *more_flags,
     ]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=flags)

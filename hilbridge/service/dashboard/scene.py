@@ -12,8 +12,10 @@ from hilbridge.dynamics.assembly import Assembly
 from hilbridge.dynamics.tree import Joint, Link, X, Y, Z
 from hilbridge.geometry import NO_ROTATION, ZERO, Pose, Vec3, quat_from_rpy
 from hilbridge.loop.job import Job
+from hilbridge.procedures.motions.parking import movable
 from hilbridge.readings import CRAFTS
 from hilbridge.service.messages import Plain
+from hilbridge.signals import Signal
 
 _PANEL_THICKNESS = 0.03
 
@@ -26,15 +28,39 @@ def describe_lab(facility: Facility | None) -> Plain | None:
     return {
         "length_scale": facility.length_scale,
         "limits": facility.limits.model_dump(),
+        "park": list(facility.park),
+        "jog": facility.jog.model_dump(),
+        "movable": movable(facility),
         "robots": {craft: _robot(robot) for craft, robot in robots},
+    }
+
+
+def describe_plan(job: Job, signals: Sequence[Signal], flight: Plain | None, source: str) -> Plain:
+    """Return a job, whose spacecraft are `flight`, and which was asked for as `source`."""
+    steps = job.plan.step if job.plan else ()
+    watched = [one.signal for step in steps for one in (*step.checks, step.until) if one]
+    moved = [] if job.plan else [f"robot.{craft}.measured.position" for craft in CRAFTS]
+    return {
+        "id": job.plan.id if job.plan else "",
+        "title": job.title,
+        "source": source,
+        "robots": job.facility is not None,
+        "period": job.period,
+        "lengths": [step.longest for step in steps],
+        "signals": [list(signal) for signal in signals],
+        "plots": list(dict.fromkeys([*(job.plan.plots if job.plan else ()), *watched, *moved])),
+        "flight": flight,
     }
 
 
 def describe_flight(job: Job) -> Plain | None:
     """Return both spacecraft with their arms and appendages, and the contact's geometry."""
-    if job.plan is None:
+    if job.plan is not None:
+        scenario = job.plan.scenario
+    elif job.options.get("scenario"):  # A procedure, with the mock-ups of a plan.
+        scenario = Scenario.model_validate(job.options["scenario"])
+    else:
         return None
-    scenario = job.plan.scenario
     assembly = Assembly(scenario)
     signals: dict[Joint, Plain] = {}
     driven = [(arm.name, arm.chain.joints) for arm in assembly.arms]

@@ -22,6 +22,7 @@ from hilbridge.service import keys
 from hilbridge.service.dashboard.scene import describe_flight
 from hilbridge.service.messages import Plain, Request
 from hilbridge.service.state.archive import Archive
+from hilbridge.service.state.clerk import Clerk
 from hilbridge.service.state.desk import stop_cause
 from hilbridge.service.state.live import Live
 from hilbridge.service.transports.web import Dashboard
@@ -46,8 +47,9 @@ class DashboardWatcher(Watcher):
         self._inner = inner
         self._live = Live(facility, virtual, serving=False)
         self._archive = Archive(Path("sessions"))
+        self._clerk = Clerk(self._archive)
         self._dashboard = Dashboard(
-            settings, Path(keys.FOLDER), self._live, self._archive, self._handle
+            settings, Path(keys.FOLDER), self._live, self._clerk, self._handle
         )
         self._loop = asyncio.new_event_loop()
         self._thread = Thread(target=self._loop.run_forever, name="dashboard", daemon=True)
@@ -137,10 +139,12 @@ class DashboardWatcher(Watcher):
             return {**live.status(), "steps": live.steps()}
         if command == "sessions":
             return {"sessions": await asyncio.to_thread(self._archive.sessions)}
+        if command == "remark":
+            return await self._clerk.remark(request)
         texts = {
             "stop": stop_cause(request),
-            "hold": f"Command: hold, by {request.client}.",
-            "resume": f"Command: resume, by {request.client}.",
+            "hold": request.attribution,
+            "resume": request.attribution,
             "note": f"{' '.join(request.text.split())} ({request.client})",
         }
         if command not in texts:

@@ -16,7 +16,7 @@ FILES = {
 """What is handed out of a session, with its content type."""
 _MOST_LISTED = 200
 _RESULT = ("title", "verdict", "repeat", "cause", "differences", "largest_force")
-_SUMMARY = (*_RESULT, "start", "duration", "operator", "motion")
+_SUMMARY = (*_RESULT, "start", "duration", "operator", "motion", "remarks")
 
 
 class Archive:

@@ -2,12 +2,13 @@
 
 import asyncio
 
-from hilbridge.errors import InputError, SafetyError
+from hilbridge.errors import InputError
 from hilbridge.service.messages import Plain, Request
-from hilbridge.service.state.archive import Archive
+from hilbridge.service.state.clerk import Clerk
 from hilbridge.service.state.control import Control
 from hilbridge.service.state.lab import Lab
-from hilbridge.service.state.plans import list_plans
+from hilbridge.service.state.motions import Motions
+from hilbridge.service.state.plans import list_parameters, list_plans
 
 _MOST_WAITING = 32
 """Requests that may be under way at once. A stop and a status do not count."""
@@ -22,12 +23,13 @@ def stop_cause(request: Request) -> str:
 class Desk:
     """The service's one `Handler`."""
 
-    def __init__(self, lab: Lab, archive: Archive, control_timeout: float) -> None:
-        self._lab, self._archive, self._live = lab, archive, lab.live
+    def __init__(self, lab: Lab, clerk: Clerk, control_timeout: float) -> None:
+        self._lab, self._archive, self._live = lab, clerk.archive, lab.live
+        self._clerk, self._motions = clerk, Motions(lab)
         self._control = Control(control_timeout, self._at_work)
         self._live.controller = self._control.holder
         self._turn = asyncio.Lock()
-        self._waiting = self._stops = 0
+        self._waiting = 0
         self.closed = False
         """Once set, only a stop and questions are taken."""
 
@@ -35,7 +37,6 @@ class Desk:
         """Carry out a request, and return its result."""
         self._control.hear(request.client)
         if request.command == "stop":
-            self._stops += 1
             await self._lab.stop(stop_cause(request))
             return self._live.brief()
         if request.command == "status":
@@ -56,6 +57,18 @@ class Desk:
                 return {"sessions": await asyncio.to_thread(self._archive.sessions)}
             case "result":
                 return await self._result(request.session)
+            case "parameters":
+                folder = self._lab.setup.folder
+                return {
+                    "parameters": await asyncio.to_thread(list_parameters, folder, request.plan)
+                }
+            case "remark":
+                session = request.session or self._lab.newest_test
+                if self._lab.results.get(session, True) is None:
+                    raise InputError(
+                        "That session is under way. Write a note, or wait for its end."
+                    )
+                return await self._clerk.remark(request._replace(session=session))
             case "check" if not self.closed:
                 return await self._lab.check(request)
             case "take":
@@ -70,7 +83,7 @@ class Desk:
 
     async def _steer(self, request: Request) -> Plain:
         """Carry out a command that needs control. A refused one does not win it."""
-        had_control, stops = self._control.holder() == request.client, self._stops
+        had_control, stops = self._control.holder() == request.client, self._lab.stops
         self._control.take(request.client)
         try:
             if self._live.busy:
@@ -78,25 +91,41 @@ class Desk:
             async with self._turn:
                 if self.closed:
                     raise InputError("The service is shutting down.")
-                if stops != self._stops:
-                    raise SafetyError("Cancelled by a stop.")
-                warnings = await self._give(request)
+                self._lab.require_no_stop_since(stops)
+                warnings = await self._give(request, stops)
         except Exception:
             if not had_control:
                 self._control.release(request.client)
             raise
         return {**self._live.brief(), "warnings": warnings}
 
-    async def _give(self, request: Request) -> list[str]:
-        text = f"Command: {request.command}, by {request.client}."
-        if request.command == "load":
-            return await self._lab.load(request)
-        if request.command == "reset":
-            await self._lab.reset(request.restart)
-        elif request.command in ("engage", "start"):
-            await self._lab.begin(request.command, text)
-        else:
-            await self._lab.command(request.command, text)
+    async def _give(self, request: Request, stops: int) -> list[str]:
+        lab, command = self._lab, request.command
+        if command in ("load", "again", "reset", "retreat"):
+            await self._motions.end_jog()
+        match command:
+            case "load":
+                return await lab.load(request)
+            case "again":
+                wanted = request if request.plan or request.set else lab.last_load
+                if wanted is None:
+                    raise InputError("No plan has been loaded yet.")
+                warnings = await lab.load(wanted._replace(client=request.client))
+                lab.require_no_stop_since(stops)
+                await lab.begin("start", request)
+                return warnings
+            case "home" | "park":
+                return await self._motions.park(request)
+            case "jog":
+                return await self._motions.jog(request)
+            case "reset":
+                await lab.reset(request.restart)
+            case "retreat":
+                await lab.retreat(request)
+            case "engage" | "start":
+                await lab.begin(command, request)
+            case _:
+                await lab.command(command, request)
         return []
 
     async def _take(self, request: Request) -> None:
@@ -115,9 +144,8 @@ class Desk:
 
     async def _result(self, session: str) -> Plain:
         results = self._lab.results
-        if not (session or results):
+        if not (session := session or self._lab.newest_test):
             raise InputError("No plan has been started yet.")
-        session = session or next(reversed(results))
         if session in results:
             return results[session] or {"session": session, "verdict": None}
         return await asyncio.to_thread(self._archive.result, session)

@@ -5,10 +5,15 @@ from collections import deque
 import numpy as np
 
 from hilbridge.config.facility import Facility
+from hilbridge.config.plan import default_period_ms
+from hilbridge.config.scenario import Scenario
+from hilbridge.errors import SafetyError
+from hilbridge.guard.guard import Guard
 from hilbridge.launch.bench import Rows
 from hilbridge.protocol.punctuality import LATE_SHARE
 from hilbridge.readings import CRAFTS, Readings, RobotReading, SensorReading, Status
 from hilbridge.service.messages import Plain
+from hilbridge.signals import ignore
 from hilbridge.twin.kinematics import Kinematics
 
 _WINDOW = 1250
@@ -49,6 +54,33 @@ class Devices:
         self._kinematics = [Kinematics(r) for r in facility.robots.pair] if facility else []
         self.readings: Readings | None = None
         self.counters: dict[str, dict[str, float]] = {}
+        """Of the present session, or the last one."""
+        self._guard: Guard | None = None
+
+    def mount(self, scenario: Scenario | None) -> None:
+        """Take the mock-ups' shapes for `margins` from a scenario. This is slow."""
+        if self._facility is not None:
+            period = default_period_ms(self._facility) / 1000.0
+            self._guard = Guard(self._facility, scenario, period, ignore)
+
+    def margins(self) -> dict[str, float]:
+        """Return the guard's signals as they would be if it took over now. It commands nothing."""
+        guard = self._guard
+        if guard is None or self.readings is None:
+            return {}
+        try:
+            guard.arm(self.readings)
+        except SafetyError:
+            return {}
+        values = zip((signal.name for signal in guard.signals), guard.values(), strict=True)
+        return {k.removeprefix("guard."): v for k, v in values if k.startswith("guard.")}
+
+    def unready(self) -> str:
+        """Return a sentence about the first robot that is not ready, or nothing."""
+        for name, link in list(self.links().items())[:2]:
+            if link["status"] != "ready":
+                return f"The {name}'s robot {link['cause']}."
+        return ""
 
     def links(self) -> dict[str, Plain]:
         """Return each device's driver, condition, sample age in seconds and packet counters."""

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from math import dist
 from time import monotonic
 
+from hilbridge.config.scenario import Scenario
 from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.launch.bench import Output
 from hilbridge.loop.job import Job
@@ -14,6 +15,7 @@ from hilbridge.readings import Readings
 from hilbridge.service.messages import Plain, Request
 from hilbridge.service.state.live import Live
 from hilbridge.service.state.logbook import Logbook
+from hilbridge.service.state.retreat import Retreat
 from hilbridge.service.state.tended_bench import LOST, POLL_INTERVAL, Setup, TendedBench
 from hilbridge.service.state.worker import Worker
 from hilbridge.signals import Event, Signal
@@ -33,8 +35,16 @@ class Lab:
         self.live = Live(setup.connected, setup.virtual, serving=True)
         self.results: OrderedDict[str, Plain | None] = OrderedDict()
         """Of the newest sessions, by name; None until the protocol is written."""
+        self.newest_test = ""
+        """The name of the newest session that is no motion."""
         self._bench = TendedBench(setup)
-        self._planner, self._checker, self._scribe = Worker(), Worker(), Worker()
+        self._planner, self._checker = (Worker(self._on_progress) for _ in range(2))
+        self._scribe = Worker()
+        self.mounted: Scenario | None = None
+        """Of the last plan with robots: its mock-ups are taken to be on them still."""
+        self.last_load: Request | None = None
+        self._flight: Plain | None = None
+        self._retreat: Retreat | None = None
         self._job: Job | None = None
         self._packed: Plain | None = None
         self._signals: list[Signal] = []
@@ -43,7 +53,8 @@ class Lab:
         self._warnings: deque[Event] = deque(maxlen=20)
         self._log: Logbook | None = None
         self._aborted = False
-        self._stops = 0
+        self.stops = 0
+        """How many stops have been asked for."""
         self._closing: set[asyncio.Task[None]] = set()
         self.following: asyncio.Task[None] | None = None
         """Passes the loop's output on to the log and the listeners. It ends only by `close`."""
@@ -52,6 +63,7 @@ class Lab:
         """Start the loop and the emulators."""
         with self._busy("Starting the loop"):
             await self._planner.start()
+            await asyncio.to_thread(self.live.devices.mount, None)
             await self._bench.open()
         self.following = asyncio.create_task(self._follow())
 
@@ -77,7 +89,7 @@ class Lab:
 
     async def stop(self, cause: str) -> None:
         """Stop the robots, and cancel whatever was about to move them. This waits for nothing."""
-        self._stops += 1
+        self.stops += 1
         self._planner.cancel()
         self._checker.cancel()
         await self._bench.stop(cause)
@@ -85,77 +97,89 @@ class Lab:
     async def load(self, request: Request) -> list[str]:
         """Admit a plan and make it the next one. Return the warnings about it."""
         self._require_free()
-        stops = self._stops
+        stops = self.stops
         with self._busy("Loading the plan"):
-            prepared = await self._planner.call("prepare", source=self._source(request))
+            prepared = await self._planner.call("prepare", source=self.setup.source(request))
             job = await asyncio.to_thread(Job.unpack, prepared["job"])
-            self._require_no_stop_since(stops)
-            self._job = None
-            try:
-                self._signals, events = await self._bench.load(job)
-            except HilbridgeError:
-                self.live.phase = "empty"
-                raise
-        self._job, self._packed = job, prepared["job"]
-        self._preamble = [*(Event(*fields) for fields in prepared["events"]), *events]
-        self.live.load(job, self._signals, prepared["flight"], request.plan)
+            self.require_no_stop_since(stops)
+            events = await self._load(job)
+            if job.plan and job.facility:
+                self.mounted, self._flight = job.plan.scenario, prepared["flight"]
+                await asyncio.to_thread(self.live.devices.mount, self.mounted)
+        self._job, self._packed, self.last_load = job, prepared["job"], request
+        self.live.last_plan = {"plan": request.plan, "set": request.set}
+        events = [*(Event(*fields) for fields in prepared["events"]), *events]
+        self._show(job, request.plan, events, prepared["flight"])
         self.live.say("operator", f"'{job.title}' was loaded by {request.client}.")
-        self.live.take(self._preamble)
-        return [event.text for event in self._preamble if event.kind == "warning"]
+        return [event.text for event in events if event.kind == "warning"]
 
     async def check(self, request: Request) -> Plain:
         """Rehearse a plan or the loaded one: from where the robots stand, if they do."""
-        source = self._source(request) if request.plan or request.text else None
+        source = self.setup.source(request) if request.plan or request.text else None
         if source is None and (self._packed is None or request.set):
             raise InputError("Name a plan to check, or load one first.")
         if self._checker.busy:
             raise InputError("Another check is under way. Wait for it; a stop cancels it.")
-        standing = self._log is None and self.live.state != "stopping" and not self._unready()
-        start = self.live.devices.readings if standing else None
+        at_rest = self._log is None and self.live.state != "stopping"
+        start = self.live.devices.readings if at_rest and not self.live.devices.unready() else None
         try:
             return await self._checker.call("check", source=source, job=self._packed, start=start)
         finally:
             await self._checker.close()
 
-    async def begin(self, command: str, text: str) -> None:
+    async def begin(self, command: str, request: Request) -> None:
         """Engage or start. The first of these begins the session."""
         if self._log is not None:
-            await self._bench.command(command, text)
+            await self.command(command, request)
             return
         self._require_free()
-        job, stops, log = self._job, self._stops, Logbook()
+        job, stops = self._job, self.stops
         if job is None:
             again = "That plan has been run. Load it again" if self.live.phase == "ended" else ""
+            again = "A motion has unloaded it. Load it again" if self.live.motion else again
             raise InputError(f"'{command}' needs a plan. {again or 'Load one first'}.")
         if self.setup.moves_steel and job.facility is not None:
             with self._busy("Rehearsing from where the robots stand"):
                 await self._rehearse()
-        await log.open(self.setup.sessions, job, self._signals, self.setup.virtual)
-        try:
-            self._require_no_stop_since(stops)
-        except SafetyError:
-            log.discard()
-            raise
-        log.take([*self._warnings, *self._preamble])
-        # That the loop was denied its priority holds for every session.
-        self._warnings = deque((e for e in self._warnings if "denied" in e.data), maxlen=20)
-        self._log, self._job, self._aborted = log, None, False
-        self.live.phase, self.live.session = "session", log.folder.name
-        self.results[log.folder.name] = None
-        try:
-            await self._bench.command(command, text)
-        except HilbridgeError as error:
-            self._take([Event(0, 0.0, "end", str(error), {"outcome": "aborted"})])
-            raise
-        await self._scribe.start()
+        await self._record(job, command, request, stops)
 
-    async def command(self, name: str, text: str) -> None:
-        """Give `hold`, `resume` or `retreat`."""
+    async def move(self, job: Job, request: Request, warnings: list[str]) -> None:
+        """Begin the session of a motion. It takes the place of a plan that is loaded."""
+        self._require_free()
+        stops = self.stops
+        with self._busy("Preparing the motion"):
+            await self._standing()
+            events = await self._load(job)
+        self._packed = None
+        self._show(job, "", [*(Event(0, 0.0, "warning", text, {}) for text in warnings), *events])
+        await self._record(job, "start", request, stops)
+
+    async def retreat(self, request: Request) -> None:
+        """Back out of a contact, in a session of its own."""
         if self._bench.lost:
             raise SafetyError(LOST)
-        if name == "retreat" and "retreat" not in self.live.brief()["allowed"]:
+        live = self.live
+        if "retreat" not in live.brief()["allowed"]:
             raise InputError("'retreat' follows a plan with robots, before a load or a reset.")
-        await self._bench.command(name, text)
+        scenario = self.mounted and self.mounted.model_dump(mode="json", by_alias=True)
+        options = {"motion": "retreat", "after": live.session, "scenario": scenario}
+        state, cause, self._packed = live.state, live.cause, None
+        job = Job(self.setup.connected, live.period, title="Retreat", options=options)
+        self._show(job, "", [])
+        live.phase, live.state, live.cause = "ended", state, cause
+        await self._record(job, "retreat", request, self.stops)
+
+    async def command(self, name: str, request: Request) -> None:
+        """Give a command to the session that is under way."""
+        if self._bench.lost:
+            raise SafetyError(LOST)
+        if self.live.motion and self._log is not None:
+            raise InputError(f"'{name}' is for plans. A motion can only be stopped.")
+        await self._bench.command(name, request.attribution)
+
+    async def steer(self, text: str) -> None:
+        """Pass a word on to the program that is running."""
+        await self._bench.command("steer", text)
 
     async def note(self, text: str) -> None:
         """Write a remark into the log of the session, or of the plan that is loaded."""
@@ -165,7 +189,7 @@ class Lab:
             self._preamble.append(Event(0, 0.0, "note", text, {}))
             self.live.take(self._preamble[-1:])
         else:
-            raise InputError("A note needs a plan. For a past session, use 'hilbridge report'.")
+            raise InputError("A note needs a plan. For a past session, use 'remark'.")
 
     async def reset(self, restart: bool) -> None:
         """Clear a fault. A lost loop, silent emulators or `restart` start the processes anew."""
@@ -183,6 +207,52 @@ class Lab:
         self.live.state, self.live.cause, self.live.problem = "idle", "", ""
         if self._job is None and self.live.phase == "loaded":
             self.live.phase = "empty"
+
+    async def _load(self, job: Job) -> list[Event]:
+        self._job = None
+        try:
+            self._signals, events = await self._bench.load(job)
+        except HilbridgeError:
+            self.live.phase = "empty"
+            raise
+        return events
+
+    def _show(
+        self, job: Job, source: str, preamble: list[Event], flight: Plain | None = None
+    ) -> None:
+        self._preamble = preamble
+        self.live.load(job, self._signals, flight if job.plan else self._flight, source)
+        self.live.take(preamble)
+
+    async def _record(self, job: Job, command: str, request: Request, stops: int) -> None:
+        """Open a session's log, and give its first command unless a stop has come meanwhile."""
+        log = Logbook(self.setup)
+        try:
+            await log.open(job, self._signals, request.operator)
+            if stops != self.stops:
+                log.discard()
+                self.require_no_stop_since(stops)
+        except HilbridgeError:
+            if job.plan is None and self.live.phase == "loaded":
+                self.live.phase = "empty"
+            raise
+        log.take([*self._warnings, *self._preamble])
+        # That the loop was denied its priority holds for every session.
+        self._warnings = deque((e for e in self._warnings if "denied" in e.data), maxlen=20)
+        self._log, self._job, self._aborted = log, None, False
+        self._retreat = Retreat() if command == "retreat" else None
+        self.live.phase, self.live.session = "session", log.folder.name
+        self.results[log.folder.name] = None
+        self.newest_test = log.folder.name if job.plan else self.newest_test
+        try:
+            await self._bench.command(command, request.attribution)
+        except HilbridgeError as error:
+            self._take([Event(0, 0.0, "end", str(error), {"outcome": "aborted"})])
+            raise
+        await self._scribe.start()
+
+    def _on_progress(self, text: str) -> None:
+        self.live.progress = text
 
     async def _follow(self) -> None:
         surveyed = 0.0
@@ -207,9 +277,12 @@ class Lab:
             self.live.state, self.live.problem = "fault", LOST
             self.live.devices.readings = None
             self.live.say("fault", LOST)
+            if self._retreat is not None:
+                self._take([Event(0, 0.0, "end", LOST, {"outcome": "aborted"})])
         return output
 
     def _take(self, output: list[Output]) -> None:
+        output = self._retreat.with_end(output) if self._retreat else output
         events = [item for item in output if isinstance(item, Event)]
         if self._log is None:
             self._warnings.extend(e._replace(cycle=0, t=0.0) for e in events if e.kind == "warning")
@@ -220,21 +293,23 @@ class Lab:
             self._finish()
 
     def _finish(self) -> None:
-        log, self._log = self._log, None
+        log, self._log, self._retreat = self._log, None, None
         if log is not None:
             title = self.live.plan["title"] if self.live.plan else ""
-            task = asyncio.create_task(self._conclude(log, title))
+            task = asyncio.create_task(self._conclude(log, title, bool(self.live.motion)))
             self._closing.add(task)
             task.add_done_callback(self._closing.discard)
 
-    async def _conclude(self, log: Logbook, title: str) -> None:
-        self.results[log.folder.name] = self.live.conclude(await log.close(self._scribe), title)
+    async def _conclude(self, log: Logbook, title: str, motion: bool) -> None:
+        result = await log.close(self._scribe)
+        self.results[log.folder.name] = self.live.conclude(result, title, motion)
         while len(self.results) > 20:
             self.results.popitem(last=False)
 
     async def _survey(self, in_session: bool) -> None:
         devices = self.live.devices
-        devices.counters = await self._bench.ask(lambda bench: bench.statistics()) or {}
+        if in_session and self._retreat is None:
+            devices.counters = await self._bench.ask(lambda bench: bench.statistics()) or {}
         if not (in_session and self.live.with_robots) and not self._bench.lost:
             devices.readings = await self._bench.ask(lambda bench: bench.readings())
 
@@ -253,30 +328,9 @@ class Lab:
     async def _standing(self) -> Readings:
         readings = await self._bench.call(lambda bench: bench.readings())
         self.live.devices.readings = readings
-        if readings is None or self._unready():
-            raise SafetyError(f"{self._unready()} Nothing has moved; start again once it is ready.")
+        if (unready := self.live.devices.unready()) or readings is None:
+            raise SafetyError(f"{unready} Nothing has moved; start again once it is ready.")
         return readings
-
-    def _unready(self) -> str:
-        """Return a sentence about the first robot that is not ready, or nothing."""
-        for name, link in list(self.live.devices.links().items())[:2]:
-            if link["status"] != "ready":
-                return f"The {name}'s robot {link['cause']}."
-        return ""
-
-    def _source(self, request: Request) -> Plain:
-        setup = self.setup
-        return {
-            "lab": str(setup.folder),
-            "facility": setup.facility and setup.facility.model_dump(mode="json", by_alias=True),
-            "origin": setup.origin,
-            "changes": setup.changes,
-            "virtual": setup.virtual,
-            "enable_motion": setup.enable_motion,
-            "plan": request.plan,
-            "text": request.text,
-            "set": request.set,
-        }
 
     def _require_free(self) -> None:
         if self._bench.lost:
@@ -286,8 +340,9 @@ class Lab:
         if self.live.state == "fault":
             raise SafetyError(f"A fault is latched: {self.live.cause} Reset it first.")
 
-    def _require_no_stop_since(self, stops: int) -> None:
-        if stops != self._stops:
+    def require_no_stop_since(self, stops: int) -> None:
+        """Raise if a stop has come since `stops` was read."""
+        if stops != self.stops:
             raise SafetyError("Cancelled by a stop.")
 
     @contextmanager

@@ -10,10 +10,13 @@ from hilbridge import __version__
 from hilbridge.config.facility import Facility
 from hilbridge.launch.bench import Output, Rows
 from hilbridge.launch.recording import Result
+from hilbridge.launch.waiting import ARMED, waiting_for
 from hilbridge.loop.job import Job
 from hilbridge.loop.record import readings_of
 from hilbridge.protocol.checks import Judge
-from hilbridge.service.dashboard.scene import describe_lab
+from hilbridge.protocol.differences import differences
+from hilbridge.protocol.punctuality import HICCUPS, length_of
+from hilbridge.service.dashboard.scene import describe_lab, describe_plan
 from hilbridge.service.messages import Plain
 from hilbridge.service.state.health import Devices, Pace
 from hilbridge.signals import Event, Signal, State
@@ -28,6 +31,8 @@ _IN_SESSION = {
     "running": ["hold"],
     "holding": ["resume"],
 }
+_MOTIONS = ["home", "park", "jog"]
+_MOST_DIFFERENCES = 100
 _log = logging.getLogger(__name__)
 
 
@@ -64,6 +69,14 @@ class Live:
         self.controller: Callable[[], str | None] = lambda: None
         self.session: str | None = None
         self.result: Plain | None = None
+        """Of the newest test. A motion's never takes its place."""
+        self.motion: str | None = None
+        """The command, such as `jog`, if the present session is a motion outside a plan."""
+        self.motion_result: Plain | None = None
+        self.progress = ""
+        """How far a rehearsal has come."""
+        self.last_plan: Plain | None = None
+        """The `plan` and the `set` that `again` would run."""
         self.plan: Plain | None = None
         self.events: deque[Plain] = deque(maxlen=200)
         self.names: list[str] = []
@@ -82,6 +95,9 @@ class Live:
         self._pace = Pace(self.period)
         self._newest: Rows | None = None
         self._stability: Plain | None = None
+        self._differences: list[dict[str, str]] = []
+        self._merged: dict[str, Plain] = {}
+        """The entry of `events` that stands for all the session's events of a kind."""
         self._heard = monotonic()
 
     def load(self, job: Job, signals: Sequence[Signal], flight: Plain | None, source: str) -> None:
@@ -93,18 +109,10 @@ class Live:
         self.with_robots = job.facility is not None
         self.phase, self.state, self.cause = "loaded", State.IDLE.label, ""
         self._newest = self._stability = self.session = None
-        watched = [one.signal for step in steps for one in (*step.checks, step.until) if one]
-        self.plan = {
-            "id": job.plan.id if job.plan else "",
-            "title": job.title,
-            "source": source,
-            "robots": self.with_robots,
-            "period": job.period,
-            "lengths": [step.longest for step in steps],
-            "signals": [list(signal) for signal in signals],
-            "plots": list(dict.fromkeys([*(job.plan.plots if job.plan else ()), *watched])),
-            "flight": flight,
-        }
+        self._merged = {}
+        self.motion, self._differences = job.options.get("motion"), []
+        self.devices.counters = {}
+        self.plan = describe_plan(job, signals, flight, source)
         self._tell("plan", self.plan)
 
     def take(self, output: Sequence[Output]) -> None:
@@ -123,9 +131,9 @@ class Live:
         """Report an event of the service itself."""
         self._on_event(Event(0, self.newest().get("t", 0.0), kind, text, {}))
 
-    def conclude(self, result: Result, title: str) -> Plain:
-        """Announce a session's verdict, and return it as it is told to clients."""
-        self.result = {
+    def conclude(self, result: Result, title: str, motion: bool = False) -> Plain:
+        """Announce a test's verdict, or note a motion's, and return it as clients get it."""
+        told = {
             "session": result.folder and result.folder.name,
             "title": title,
             **result.summary,
@@ -135,8 +143,12 @@ class Live:
             "steps": result.protocol.get("steps", []),
             "timing": result.protocol.get("timing"),
         }
-        self._tell("verdict", self.result)
-        return self.result
+        if motion:
+            self.motion_result = told
+        else:
+            self.result = told
+            self._tell("verdict", told)
+        return told
 
     def newest(self) -> dict[str, float]:
         """Return the session's newest row, by signal."""
@@ -154,12 +166,16 @@ class Live:
 
     def brief(self) -> Plain:
         """Return the part of the status that changes only now and then."""
-        last = self.result and {
-            k: v for k, v in self.result.items() if k not in ("steps", "timing")
-        }
+        last, last_motion = (
+            result and {k: v for k, v in result.items() if k not in ("steps", "timing")}
+            for result in (self.result, self.motion_result)
+        )
         return {
             **self._fixed,
-            "state": self.state,
+            "state": ARMED if self._armed else self.state,
+            "waiting": waiting_for(self.newest() or dict.fromkeys(self.names, 0.0))
+            if self._armed
+            else "",
             "phase": self.phase,
             "cause": self.cause,
             "busy": self.busy,
@@ -169,7 +185,11 @@ class Live:
             "plan": self.plan
             and {key: self.plan[key] for key in ("id", "title", "source", "robots")},
             "session": self.session,
+            "differences": list(self._differences),
+            "last_plan": self.last_plan,
             "result": last,
+            "motion": self.motion,
+            "motion_result": last_motion,
         }
 
     def status(self) -> Plain:
@@ -178,8 +198,12 @@ class Live:
         if row and self.phase == "session" and self.with_robots:
             self.devices.readings = readings_of(row)
         margins = {k.removeprefix("guard."): v for k, v in row.items() if k.startswith("guard.")}
+        commanded = self.phase == "session" and self.with_robots and not self._armed
+        if not commanded and self.state != State.FAULT.label:  # A fault's last margins tell of it.
+            margins = self.devices.margins()
         return {
             **self.brief(),
+            "progress": self.progress,
             "t": row.get("t", 0.0),
             "step": int(row.get("step", 0)),
             "silence": monotonic() - self._heard if self.phase == "session" else 0.0,
@@ -190,8 +214,16 @@ class Live:
             "stability": self._stability,
         }
 
+    @property
+    def _armed(self) -> bool:
+        return self.phase == "session" and self.state == State.IDLE.label
+
     def _allowed(self) -> list[str]:
         """Return the commands that make sense now, of those that have a button."""
+        again = ["again"] if self.last_plan else []
+        if self.phase == "session" and self.motion:
+            between_jogs = self.motion == "jog" and self.state == State.RUNNING.label
+            return [*([*_MOTIONS, "load", *again] if between_jogs else ()), "note", "stop"]
         if self.phase == "session":
             return [*_IN_SESSION.get(self.state, ()), "note", "stop"]
         if not self._serving or self.busy or self.state == State.STOPPING.label:
@@ -199,23 +231,42 @@ class Live:
         if self.problem:
             return ["reset", "stop"]
         allowed = ["engage", "start", "note"] if self.phase == "loaded" else []
-        allowed += [] if self.state == State.FAULT.label else ["load"]
+        if self.state != State.FAULT.label:
+            allowed += ["load", *again, *(_MOTIONS if self.lab else ())]
         allowed += ["retreat"] if self.with_robots and self.state in ("stopped", "fault") else []
         return [*allowed, "check", "reset", "stop"]
 
     def _on_event(self, event: Event) -> None:
         if self.phase == "session":
             self._judge.add_event(event)
+        if len(self._differences) < _MOST_DIFFERENCES:
+            self._differences += differences([event])
         self._pace.stalls += event.kind == "stall"
         if event.kind == "state":
             self.state = event.data["state"]
         elif event.kind == "stability":
             self._stability = {**event.data, "text": event.text}
+        elif event.kind == "links":
+            self.devices.counters = event.data
         elif event.kind == "end":
-            self.phase, self.cause = "ended", event.text
+            self.phase, self.cause = "ended", event.text or self.cause
         message = {"timestamp": time(), **event._asdict()}
+        if event.kind in HICCUPS:
+            self._merge(event, message)
         self.events.append(message)
         self._tell("event", message)
+
+    def _merge(self, event: Event, message: Plain) -> None:
+        """Let a stall's message stand for the session's earlier ones, which would bury the rest."""
+        earlier, self._merged[event.kind] = self._merged.get(event.kind), message
+        so_far = earlier["merged"] if earlier else {"count": 0, "longest": 0.0}
+        message["merged"] = {
+            "of": f"{event.kind} {self.session}",
+            "count": so_far["count"] + 1,
+            "longest": max(so_far["longest"], length_of(event)),
+        }
+        if earlier and earlier in self.events:
+            self.events.remove(earlier)
 
     def _tell(self, kind: str, message: Plain) -> None:
         self._each_listener("on_message", kind, message)

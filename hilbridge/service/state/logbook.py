@@ -9,6 +9,7 @@ from hilbridge.errors import HilbridgeError, InputError
 from hilbridge.launch.bench import Output
 from hilbridge.launch.recording import Recording, Result, new_session_folder
 from hilbridge.loop.job import Job
+from hilbridge.service.state.tended_bench import Setup
 from hilbridge.service.state.worker import Worker
 from hilbridge.signals import Signal
 
@@ -30,7 +31,8 @@ class _Log(Recording):
 class Logbook:
     """One session. `open` it before anything else."""
 
-    def __init__(self) -> None:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
         self._disk = ThreadPoolExecutor(1, "log")
         self._log: _Log
         self._queued = self._written = 0
@@ -48,12 +50,13 @@ class Logbook:
             self._error = "The disk does not keep up with the log."
         return self._error or self._log.failure
 
-    async def open(self, sessions: Path, job: Job, signals: list[Signal], virtual: bool) -> None:
-        """Create a new folder below `sessions`, and the log in it."""
+    async def open(self, job: Job, signals: list[Signal], operator: str) -> None:
+        """Create a new folder among the lab's sessions, and the log in it."""
+        sessions, virtual = self._setup.sessions, self._setup.virtual
 
         def create() -> _Log:
             try:
-                return _Log(new_session_folder(sessions, job), job, signals, virtual)
+                return _Log(new_session_folder(sessions, job), job, signals, virtual, operator)
             except OSError as error:
                 raise InputError(f"{sessions}: cannot be written: {error.strerror}.") from None
 
@@ -77,7 +80,8 @@ class Logbook:
         """Close the log, and have the protocol written from it."""
         try:
             await asyncio.wrap_future(self._disk.submit(self._log.close_log))
-            protocol = await scribe.call("protocol", folder=str(self.folder))
+            key = self._setup.key and str(self._setup.key)
+            protocol = await scribe.call("protocol", folder=str(self.folder), key=key)
         except (OSError, HilbridgeError) as error:
             cause = self.failure or f"The session cannot be written: {str(error).rstrip('.')}."
             cure = f"Check the disk, then run: hilbridge recover {self.folder}"

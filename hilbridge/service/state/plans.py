@@ -1,5 +1,6 @@
 """Plans that come over the network. They get the served facility, and only the lab's files."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 from hilbridge.config.base import SourcedText
 from hilbridge.config.documents import FILE_LIMIT_MB, Documents, Table
 from hilbridge.config.facility import Facility
-from hilbridge.config.places import Change, parse_key
+from hilbridge.config.places import Change, Key, format_key, parse_key
 from hilbridge.config.plan import Plan
 from hilbridge.config.shipped import shipped
 from hilbridge.config.validation import validate
@@ -20,6 +21,8 @@ from hilbridge.service.state.reach import confine_controller
 
 _MOST_FILES = 500
 _MOST_FOLDERS = 2000
+_MOST_PARAMETERS = 500
+_NO_PARAMETERS = ("format", "id", "title", "name", "description", "do", "signal", "stat", "plots")
 _UNLISTED = (keys.FOLDER, "sessions", "node_modules")
 _WITHOUT_ROBOTS = "The plan's facility is 'none', so it is only simulated. The robots do not move."
 
@@ -105,6 +108,27 @@ def facility_changes(name: str, overrides: Sequence[str]) -> list[Change]:
     for assignment in overrides:
         documents.override(table, f"facility.{assignment.removeprefix('facility.')}", Path())
     return documents.places.changes
+
+
+def list_parameters(lab: Path, name: str) -> list[Table]:
+    """Return each `key` that a plan's files state, and its `value` as `--set` would take it."""
+    documents = _LabDocuments(lab)
+    table = documents.read(documents.find(name, "plans"))
+    table.pop("facility", None)
+    documents.resolve(table)
+    return list(islice(_parameters((), table), _MOST_PARAMETERS))
+
+
+def _parameters(key: Key, value: object) -> Iterator[Table]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            if name not in _NO_PARAMETERS:
+                yield from _parameters((*key, name), item)
+    elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        for index, item in enumerate(value):
+            yield from _parameters((*key, index), item)
+    elif len(text := json.dumps(value, ensure_ascii=False, default=str)) <= 200:
+        yield {"key": format_key(key), "value": text}
 
 
 def list_plans(lab: Path) -> list[Table]:

@@ -17,6 +17,7 @@ from hilbridge.launch.devices import all_emulated, without_pretend_sensors
 from hilbridge.launch.real_bench import RealBench
 from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
+from hilbridge.service.messages import Plain, Request
 from hilbridge.signals import Event, Signal
 
 T = TypeVar("T")
@@ -48,6 +49,8 @@ class Setup:
     """The facility's file."""
     changes: tuple[Change, ...] = ()
     """What `--set` has changed in it."""
+    key: Path | None = None
+    """The lab's private key, if sessions are signed."""
 
     @property
     def sessions(self) -> Path:
@@ -67,6 +70,20 @@ class Setup:
         """Whether a robot is not emulated."""
         return not (self.virtual or self.facility is None or self.facility.emulated)
 
+    def source(self, request: Request) -> Plain:
+        """Return all that a worker needs to read and admit the plan of a request."""
+        return {
+            "lab": str(self.folder),
+            "facility": self.facility and self.facility.model_dump(mode="json", by_alias=True),
+            "origin": self.origin,
+            "changes": self.changes,
+            "virtual": self.virtual,
+            "enable_motion": self.enable_motion,
+            "plan": request.plan,
+            "text": request.text,
+            "set": request.set,
+        }
+
 
 class TendedBench:
     """Calls reach the bench in the order in which they are made.
@@ -80,7 +97,7 @@ class TendedBench:
         self._setup = setup
         self._thread = ThreadPoolExecutor(1, "bench")
         self._bench: Bench | None = None
-        self._period = 0.004
+        self._period, self._speed = 0.004, setup.speed
         self._paced = monotonic()
         self.occupied = self.lost = False
 
@@ -132,7 +149,8 @@ class TendedBench:
         def load(bench: Bench) -> tuple[list[Signal], list[Event]]:
             # A plan without robots has no mock-ups to fit to them.
             signals = bench.load(job if job.facility else replace(job, contact=None))
-            self._period = job.period
+            by_hand = job.options.get("motion") == "jog"
+            self._period, self._speed = job.period, 1.0 if by_hand else self._setup.speed
             events = [item for item in bench.poll() if isinstance(item, Event)]
             return signals, [event for event in events if event.kind != "state"]
 
@@ -165,7 +183,7 @@ class TendedBench:
     def _poll(self) -> list[Output]:
         bench = self._bench
         if isinstance(bench, VirtualBench):
-            cycle = self._period / (self._setup.speed if bench.in_session else 1.0)
+            cycle = self._period / (self._speed if bench.in_session else 1.0)
             self._paced = max(self._paced, monotonic() - _LONGEST_VIRTUAL_POLL * cycle)
             due = int((monotonic() - self._paced) / cycle)
             bench.cycles_per_poll = min(due, _LONGEST_VIRTUAL_POLL)

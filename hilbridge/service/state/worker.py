@@ -4,6 +4,7 @@ import asyncio
 import os
 import sys
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -22,10 +23,20 @@ def framed(message: Plain) -> bytes:
     return len(data).to_bytes(HEADER) + data
 
 
-class Worker:
-    """Runs the tasks of `worker_main`, one at a time. Its process is started when needed."""
+async def _next_message(pipe: asyncio.StreamReader) -> Plain:
+    length = int.from_bytes(await pipe.readexactly(HEADER))
+    return dict(msgpack.unpackb(await pipe.readexactly(length), strict_map_key=False))
 
-    def __init__(self) -> None:
+
+class Worker:
+    """Runs the tasks of `worker_main`, one at a time. Its process is started when needed.
+
+    Args:
+        on_progress: Is told how far a task has come, and an empty text at its end.
+    """
+
+    def __init__(self, on_progress: Callable[[str], None] = lambda text: None) -> None:
+        self._on_progress = on_progress
         self._process: Process | None = None
         self._turn = asyncio.Lock()
         self._cancellations = 0
@@ -59,8 +70,8 @@ class Worker:
                     raise EOFError
                 process.stdin.write(framed({"task": task, "arguments": arguments}))
                 await process.stdin.drain()
-                length = int.from_bytes(await process.stdout.readexactly(HEADER))
-                data = await process.stdout.readexactly(length)
+                while "progress" in (reply := await _next_message(process.stdout)):
+                    self._on_progress(reply["progress"])
             except (EOFError, OSError):
                 await self.close()
                 if cancellations != self._cancellations:
@@ -69,7 +80,9 @@ class Worker:
             except asyncio.CancelledError:
                 await self.close()
                 raise
-        return result_of(msgpack.unpackb(data, strict_map_key=False))
+            finally:
+                self._on_progress("")
+        return result_of(reply)
 
     def cancel(self) -> None:
         """Make the task that is under way fail now."""

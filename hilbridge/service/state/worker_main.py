@@ -7,23 +7,31 @@ from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any
+from time import monotonic
+from typing import Any, BinaryIO
 
 import msgpack
 
+from hilbridge.analysis.export import export
 from hilbridge.config.facility import Facility
 from hilbridge.config.places import Change
-from hilbridge.errors import HilbridgeError, SafetyError
+from hilbridge.errors import HilbridgeError, InputError, SafetyError
 from hilbridge.launch.admission import Admission, admit
+from hilbridge.log.layout import DIGESTS
+from hilbridge.log.outputs import write_file
+from hilbridge.log.reader import open_session
 from hilbridge.loop.job import Job
 from hilbridge.protocol.differences import change_events
 from hilbridge.protocol.writing import write_protocol
 from hilbridge.readings import Readings, RobotReading, SensorReading, Status
+from hilbridge.service.dashboard.playback import playback
 from hilbridge.service.dashboard.scene import describe_flight
-from hilbridge.service.messages import Plain, refusal
+from hilbridge.service.messages import Plain, json_bytes, refusal
 from hilbridge.service.state.plans import confined_plan
 from hilbridge.service.state.worker import HEADER, framed
 from hilbridge.signals import Event
+
+_PROGRESS_INTERVAL = 0.2
 
 
 def prepare(source: Plain) -> Plain:
@@ -35,7 +43,7 @@ def prepare(source: Plain) -> Plain:
 
 def rehearse(job: Plain, start: Any) -> Plain:
     """Run an admitted job's preflight from where the robots stand, and return its events."""
-    admission = Admission(Job.unpack(job))
+    admission = Admission(Job.unpack(job), progress=_parent.progress)
     admission.rehearse(_readings(start))
     return {"events": admission.events}
 
@@ -43,7 +51,10 @@ def rehearse(job: Plain, start: Any) -> Plain:
 def check(source: Plain | None, job: Plain | None, start: Any) -> Plain:
     """Return whether a plan, or else an admitted job, fits the lab."""
     try:
-        admission = _admitted(source) if source else Admission(Job.unpack(job or {}))
+        if source:
+            admission = _admitted(source)
+        else:
+            admission = Admission(Job.unpack(job or {}), progress=_parent.progress)
         if start or not any(event.kind == "preflight" for event in admission.events):
             admission.rehearse(_readings(start))
     except SafetyError as error:
@@ -55,14 +66,61 @@ def check(source: Plain | None, job: Plain | None, start: Any) -> Plain:
     return {"ok": True, "text": "\n".join(lines), **found}
 
 
-def protocol(folder: str) -> Plain:
-    """Write a session's protocol, and return it."""
-    return write_protocol(Path(folder))
+def protocol(folder: str, key: str | None) -> Plain:
+    """Write a new session's protocol, signed if there is a key, and return it."""
+    return write_protocol(Path(folder), key=Path(key) if key else None)
+
+
+def remark(folder: str, text: str, key: str | None) -> Plain:
+    """Add a remark to a protocol. Only a session that is signed already is signed again."""
+    signed = (Path(folder) / DIGESTS).exists()
+    if signed and not key:
+        raise InputError("That session is signed. Use 'hilbridge report --remark TEXT --sign KEY'.")
+    secret = Path(key) if key and signed else None
+    written = write_protocol(Path(folder), remarks=[text], rebuild=True, key=secret)
+    return {"remarks": written["remarks"]}
+
+
+def make(log: str, out: str) -> Plain:
+    """Make one of the clerk's files from a log."""
+    path, session = Path(out), open_session(log, all_cycles=True)
+    if path.suffix == ".pdf":
+        write_protocol(session.path, path.parent, pdf=True)
+    elif path.suffix == ".csv":
+        export(open_session(log) if session.plan.get("step") else session, path)
+    else:
+        write_file(path, json_bytes(playback(session)))
+    return {}
 
 
 _TASKS: dict[str, Callable[..., Plain]] = {
-    task.__name__: task for task in (prepare, rehearse, check, protocol)
+    task.__name__: task for task in (prepare, rehearse, check, protocol, remark, make)
 }
+
+
+class _Parent:
+    """The pipe to the service."""
+
+    def __init__(self) -> None:
+        self._pipe: BinaryIO | None = None
+        self._told = 0.0
+
+    def connect(self) -> None:
+        self._pipe = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)  # Whatever a library prints must not end up among the replies.
+
+    def send(self, message: Plain) -> None:
+        if self._pipe is not None:
+            self._pipe.write(framed(message))
+            self._pipe.flush()
+
+    def progress(self, text: str) -> None:
+        if monotonic() - self._told > _PROGRESS_INTERVAL:
+            self._told = monotonic()
+            self.send({"progress": text})
+
+
+_parent = _Parent()
 
 
 def _admitted(source: Plain) -> Admission:
@@ -71,10 +129,12 @@ def _admitted(source: Plain) -> Admission:
     plan, remarks = confined_plan(
         lab, facility, source["plan"], source["text"], source["set"], origin
     )
-    admission = admit(Job.of_plan(plan), source["virtual"], source["enable_motion"])
+    admission = admit(
+        Job.of_plan(plan), source["virtual"], source["enable_motion"], _parent.progress
+    )
     warnings = [Event(0, 0.0, "warning", text, {}) for text in remarks]
     served = map(Change._make, source["changes"] if plan.facility else ())
-    admission.events[:0] = [*change_events([*served, *plan.places.changes]), *warnings]
+    admission.events[:0] = [*change_events([*plan.places.changes, *served]), *warnings]
     return admission
 
 
@@ -109,15 +169,13 @@ def _carry_out(request: Plain) -> Plain:
 
 def main() -> None:
     """Carry out the parent's tasks."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever a library prints must not end up among the replies.
+    _parent.connect()
     os.nice(10)
     requests: SimpleQueue[bytes] = SimpleQueue()
     Thread(target=_listen, args=(requests,), daemon=True).start()
     gc.freeze()
     while True:
-        replies.write(framed(_carry_out(msgpack.unpackb(requests.get(), strict_map_key=False))))
-        replies.flush()
+        _parent.send(_carry_out(msgpack.unpackb(requests.get(), strict_map_key=False)))
         gc.collect()
 
 

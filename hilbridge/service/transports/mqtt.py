@@ -22,6 +22,7 @@ from hilbridge.service.messages import (
     LARGEST_REQUEST,
     Handler,
     Plain,
+    Request,
     answer,
     json_bytes,
     refusal,
@@ -151,7 +152,12 @@ class Broker(Listener):
                 task.add_done_callback(self._commands.discard)
 
     async def _obey(self, payload: bytes, handle: Handler) -> None:
-        self._outbox.append(("reply", await answer(payload, True, handle)))
+        async def in_good_time(request: Request) -> Plain:
+            if request.command == "jog":
+                raise InputError("A broker may deliver late, so a jog is not taken over MQTT.")
+            return await handle(request)
+
+        self._outbox.append(("reply", await answer(payload, True, in_good_time)))
 
     async def _publish(
         self, client: aiomqtt.Client, kind: str, message: Plain, retain: bool

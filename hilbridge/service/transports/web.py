@@ -8,7 +8,7 @@ from aiohttp import web
 
 from hilbridge.config.base import split_address
 from hilbridge.config.service import Service
-from hilbridge.errors import InputError
+from hilbridge.errors import HilbridgeError, InputError
 from hilbridge.service import keys
 from hilbridge.service.dashboard.feed import Feed, Viewer
 from hilbridge.service.messages import (
@@ -20,7 +20,8 @@ from hilbridge.service.messages import (
     json_bytes,
     refusal,
 )
-from hilbridge.service.state.archive import FILES, Archive
+from hilbridge.service.state.archive import FILES
+from hilbridge.service.state.clerk import MADE, Clerk
 from hilbridge.service.state.live import Live
 from hilbridge.service.transports.access import add_headers, gatekeeper
 from hilbridge.service.transports.zeromq import cannot_listen
@@ -46,14 +47,14 @@ class Dashboard:
     """
 
     def __init__(
-        self, settings: Service, key_folder: Path, live: Live, archive: Archive, handle: Handler
+        self, settings: Service, key_folder: Path, live: Live, clerk: Clerk, handle: Handler
     ) -> None:
         self.address = settings.dashboard
         """With its real port, once it is open."""
         self.token = keys.token(key_folder) if settings.needs_key(self.address) else None
         self.feed = Feed(live)
         live.listeners.append(self.feed)
-        self._archive, self._handle = archive, handle
+        self._clerk, self._handle = clerk, handle
         self._files = {
             path.relative_to(STATIC).as_posix(): path
             for path in STATIC.rglob("*")
@@ -94,6 +95,7 @@ class Dashboard:
         for viewer in self.feed.viewers:
             viewer.drop()
         await self._runner.cleanup()
+        await self._clerk.close()
 
     async def _live(self, request: web.Request) -> web.StreamResponse:
         if len(self.feed.viewers) >= _MOST_VIEWERS:
@@ -124,14 +126,29 @@ class Dashboard:
         return _json(reply, 200 if reply["ok"] else 400)
 
     async def _session_file(self, request: web.Request) -> web.StreamResponse:
-        name = request.match_info["name"]
-        path = await asyncio.to_thread(self._archive.file, request.match_info["session"], name)
+        session, name = request.match_info["session"], request.match_info["name"]
+        path = await asyncio.to_thread(self._clerk.archive.file, session, name)
         if path is None:
-            raise web.HTTPNotFound(text="There is no such session, or it has no such file.")
+            return await self._made_file(request, session, name)
         headers = {"Content-Type": FILES[name]}
         if name.endswith(".html"):
             headers["Content-Security-Policy"] = _PROTOCOL_POLICY
         return web.FileResponse(path, headers=headers)
+
+    async def _made_file(self, request: web.Request, session: str, name: str) -> web.StreamResponse:
+        try:
+            async with self._clerk.made(session, name) as path:
+                if path is None:
+                    raise web.HTTPNotFound(text="There is no such session, or it has no such file.")
+                response = web.StreamResponse(headers={"Content-Type": MADE[name]})
+                response.content_length = path.stat().st_size
+                await response.prepare(request)
+                with path.open("rb") as file:
+                    while data := await asyncio.to_thread(file.read, 1 << 20):
+                        await response.write(data)
+                return response
+        except HilbridgeError as error:
+            raise web.HTTPConflict(text=str(error)) from None
 
     async def _static(self, request: web.Request) -> web.StreamResponse:
         path = self._files.get(request.match_info["name"] or "index.html")

@@ -1,14 +1,18 @@
 // The buttons, and the banner in which their refusals appear.
 
-import { $, el, setText } from "./dom.js";
+import { $, el, remembered, setText } from "./dom.js";
+import { showJog, wireJog } from "./jog.js";
 import { client, command } from "./link.js";
+import { adopt, openParameters, overrides, showParameters, wireParameters } from "./parameters.js";
 
-const BUTTONS = ["check", "load", "engage", "start", "hold", "resume", "retreat", "reset"];
-const MOVING = ["engage", "start", "resume", "retreat"];
+const BUTTONS = ["check", "load", "engage", "start", "hold", "resume", "retreat", "reset", "again", "home", "park"];
+const BEGINNING = ["engage", "start", "retreat", "again", "home", "park"];
+const MOVING = [...BEGINNING, "resume"];
 const CONFIRM_MS = 4000;
 const DOUBLE_CLICK_MS = 400;
 let status = null;
-let source;
+let loaded;
+let checking = null;
 let standing = false;
 
 function showBanner(tone, heading, text, url = null) {
@@ -18,7 +22,8 @@ function showBanner(tone, heading, text, url = null) {
   setText(head, heading);
   setText(body, text);
   body.scrollTop = body.scrollHeight; // A report ends with its verdict.
-  link.hidden = !url;
+  link.hidden = $("look-back").hidden = !url;
+  checking = null;
   if (url) link.href = url;
 }
 
@@ -33,9 +38,11 @@ export function showStanding(banner) {
   standing = Boolean(banner);
 }
 
-async function give(name, fields) {
+const operator = () => ({ operator: $("operator").value });
+
+export async function give(name, fields) {
   try {
-    return await command(name, fields);
+    return await command(name, [...BEGINNING, "remark"].includes(name) ? { ...fields, ...operator() } : fields);
   } catch (error) {
     if (name === "stop") showBanner("bad", "Not stopped", error.message.includes("emergency stop") ? error.message : `${error.message} Use the cell's emergency stop.`);
     else showBanner("warn", "Refused", error.message);
@@ -64,17 +71,22 @@ async function press(name) {
   if (!standing) hideBanner();
   const plan = $("plans").value;
   if (name === "load") showStanding(null);
-  if (name === "check") showBanner("active", "Checking", `Rehearsing ${plan} in virtual time. Nothing moves.`);
-  const result = await give(name, name === "load" || name === "check" ? { plan } : {});
+  if (name === "check") {
+    showBanner("active", "Checking", "");
+    checking = `Rehearsing ${plan} in virtual time. Nothing moves.`;
+  }
+  const withPlan = name === "load" || name === "check" || (name === "again" && plan === status.last_plan.plan);
+  const result = await give(name, withPlan ? { plan, set: overrides() } : name === "park" ? { pose: $("poses").value } : {});
+  if (result && BEGINNING.includes(name)) openParameters(false);
   if (result && name === "check") showBanner(result.ok ? "good" : "warn", result.ok ? "Fits" : "Does not fit", result.text);
-  if (result?.warnings?.length) showBanner("warn", "Loaded", result.warnings.join("\n"));
+  if (result?.warnings?.length) showBanner("warn", "Warning", result.warnings.join("\n"));
 }
 
 export async function listPlans() {
   const { plans } = await command("plans").catch(() => ({ plans: null }));
   if (!plans || JSON.stringify(plans) === $("plans").listed) return;
   $("plans").listed = JSON.stringify(plans);
-  const chosen = $("plans").value || source;
+  const chosen = $("plans").value || status?.last_plan?.plan;
   const group = (label, shipped) => {
     const options = plans.filter((one) => one.shipped === shipped).map(({ plan, title }) => Object.assign(new Option(plan, plan), { title }));
     return options.length ? [Object.assign(el("optgroup", "", ...options), { label })] : [];
@@ -85,22 +97,35 @@ export async function listPlans() {
 
 function select(plan) {
   if ([...$("plans").options].some((option) => option.value === plan)) $("plans").value = plan;
+  showParameters();
 }
 
 /** Enables what the service allows now; with null, nothing. The stop button is never disabled. */
-export function showControls(newest) {
+export function showControls(newest, lab) {
   status = newest;
   const allowed = status?.allowed ?? [];
   const foreign = Boolean(status?.control) && status.control !== client;
-  for (const name of BUTTONS) $(name).disabled = !allowed.includes(name) || (foreign && name !== "check");
+  const mine = status?.phase === "loaded" && status.control === client && status.last_plan?.plan === $("plans").value;
+  const outdated = mine && String(status.last_plan.set) !== String(overrides());
+  for (const name of BUTTONS) {
+    $(name).disabled = !allowed.includes(name) || (foreign && name !== "check") || (outdated && ["start", "engage"].includes(name));
+  }
   $("note").firstElementChild.disabled = !allowed.includes("note");
+  $("operator").hidden = status?.serving === false;
   $("resume").hidden = status?.state !== "holding";
   $("start").hidden = !$("resume").hidden;
   $("take").hidden = !foreign;
   $("release").hidden = status?.control !== client;
   setText($("holder"), !status?.serving ? "" : foreign ? status.control : status.control ? "this page" : "free");
   $("holder").className = foreign ? "warn" : "";
-  if (status && status.plan?.source !== source) select((source = status.plan?.source));
+  $("move").disabled = !lab;
+  showJog(lab, allowed.includes("jog") && !foreign);
+  if (checking) setText($("banner").children[1], `${checking} ${status?.progress ?? ""}`);
+  if (status?.last_plan && JSON.stringify(status.last_plan) !== loaded) {
+    loaded = JSON.stringify(status.last_plan);
+    adopt(status.last_plan);
+    if ($("plans").value !== status.last_plan.plan) select(status.last_plan.plan);
+  }
 }
 
 export function wireControls() {
@@ -115,5 +140,18 @@ export function wireControls() {
     const input = $("note").firstElementChild;
     if (input.value.trim() && (await give("note", { text: input.value }))) input.value = "";
   };
-  showControls(null);
+  $("operator").value = remembered("localStorage", "operator") ?? "";
+  $("operator").onchange = () => remembered("localStorage", "operator", $("operator").value);
+  $("move").onclick = () => {
+    if ($("motions").hidden && !status?.emulated && !confirmed($("move"))) return;
+    $("motions").hidden = !$("motions").hidden;
+    $("move").setAttribute("aria-pressed", !$("motions").hidden);
+  };
+  wireJog(operator, (warnings, error) => {
+    if (error || warnings.length) showBanner("warn", error ? "Not jogging" : "Warning", error?.message ?? warnings.join("\n"));
+  });
+  wireParameters();
+  // So that Start never runs other values than those on the screen.
+  $("parameters").addEventListener("edited", () => status?.phase === "loaded" && status.plan.source === $("plans").value && press("load"));
+  showControls(null, null);
 }

@@ -18,7 +18,7 @@ function table(id, className, cells) {
   fill($(id).lastElementChild, cells);
 }
 
-function showGuard({ guard }, lab, rows) {
+function showGuard({ guard, phase, state }, lab, rows) {
   if (!lab) return fill($("guard"), [remark("There are no robots to guard.")]);
   const { limits } = lab;
   const value = (name) => guard[name] ?? NaN;
@@ -27,7 +27,8 @@ function showGuard({ guard }, lab, rows) {
   const degrees = (angle) => fixed(angle, 1, "°");
   const share = (name) => gauge(fixed(100 * value(name), 0, " %"), value(name), "Of the limit");
   const pair = (label, cell) => [el("span", "", label), ...CRAFTS.map(cell)];
-  const load = CRAFTS.map((craft) => rows.values(`sensor.${craft}.load.force`, "xyz")).find(Boolean);
+  const tared = state === "fault" || (phase === "session" && state !== "armed");
+  const load = tared && CRAFTS.map((craft) => rows.values(`sensor.${craft}.load.force`, "xyz")).find(Boolean);
   const force = load ? Math.hypot(...load) : NaN;
   table("guard", "margins", [
     ...pair("", (craft) => el("small", craft, craft)),
@@ -38,7 +39,7 @@ function showGuard({ guard }, lab, rows) {
     el("span", "", "Clearance"),
     distance("clearance", limits.clearance, 0.4 * lab.length_scale, (gap) => fixed(gap, 3, " m"), "wide"),
     el("span", "", "Contact force"),
-    gauge(load ? `${fixed(force, 1)} of ${limits.force} N` : "–", force / limits.force, "Measured, without the tool's weight", "wide"),
+    gauge(load ? `${fixed(force, 1)} of ${limits.force} N` : "tared at the start", force / limits.force, "Measured, without the tool's weight", "wide"),
   ]);
 }
 
@@ -47,11 +48,12 @@ function showLinks({ links }) {
   if (!devices.length) return fill($("links"), [remark("There are no devices.")]);
   const cells = devices.flatMap(([name, { driver, emulated, status, cause, age, packets }]) => {
     const { received = 0, ...others } = packets;
+    const counted = "received" in packets;
     const bad = ["lost", "invalid", "foreign"].reduce((sum, key) => sum + (others[key] ?? 0), 0);
     const label = titled(el("span", status === "ready" ? "good" : "bad", name), `${driver}${emulated ? ", emulated" : ""}`);
     if (status !== "ready") return [label, titled(el("b", "bad trouble", status), `It ${cause}.`)];
     const detail = Object.entries(others).map(([key, count]) => `${key} ${count}`).join(", ");
-    return [label, el("b", "", fixed(1000 * age, 1, " ms")), el("b", "", `${received}`), titled(el("b", bad ? "warn" : "", `${bad}`), detail)];
+    return [label, el("b", "", fixed(1000 * age, 1, " ms")), el("b", "", counted ? `${received}` : "–"), titled(el("b", bad ? "warn" : "", counted ? `${bad}` : "–"), detail)];
   });
   table("links", "devices", [...["", "Age", "Packets", "Bad"].map((text) => el("small", "", text)), ...cells]);
 }

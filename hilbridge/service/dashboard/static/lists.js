@@ -1,10 +1,10 @@
 // Steps with their checks, events, and past sessions.
 
-import { $, TONES, el, fill, number, setText, timeOfDay, titled } from "./dom.js";
+import { $, TONES, el, fill, number, setText, timeOfDay, titled, verdictOf } from "./dom.js";
 
 const MOST_STEPS = 200;
 const MOST_EVENTS = 300;
-const EVENT_TONES = { fault: "bad", warning: "warn", stall: "quiet", state: "quiet", emulator: "quiet", note: "active", impact: "active" };
+const EVENT_TONES = { fault: "bad", warning: "warn", limit: "warn", stall: "quiet", gap: "quiet", state: "quiet", emulator: "quiet", note: "active", impact: "active" };
 const toggled = new Set();
 let shownStep = null;
 
@@ -57,24 +57,46 @@ export function showSteps(steps, lengths, redraw) {
 
 export function addEvents(events) {
   const list = $("events");
-  for (const { timestamp, t, kind, text } of events) {
+  for (const { timestamp, t, kind, text: said, merged } of events) {
+    const summary = merged?.count > 1 && `${merged.count} ${kind}s in this session, of up to ${(1000 * merged.longest).toFixed(0)} ms.`;
+    const text = summary || (kind === "change" ? `Changed: ${said}` : said);
+    if (merged) [...list.children].find((line) => line.merges === merged.of)?.remove();
     if (!text || ["step-end", "links", "guard"].includes(kind)) continue;
     const times = [el("time", "", timeOfDay(new Date(1000 * timestamp))), el("time", "", t ? `${t.toFixed(2)} s` : "")];
     list.prepend(el("li", EVENT_TONES[kind], ...times, titled(el("span", "", kind === "preflight" ? `Preflight: ${text.split("\n").at(-1)}` : text), text)));
+    list.firstElementChild.merges = merged?.of;
   }
   while (list.children.length > MOST_EVENTS) list.lastElementChild.remove();
 }
 
-export const protocolUrl = (session) => `sessions/${encodeURIComponent(session)}/protocol.html`;
+export const fileUrl = (session, name) => `sessions/${encodeURIComponent(session)}/${name}`;
 
-export function showSessions(sessions, current) {
-  const items = sessions.map(({ session, title, verdict, cause, start, files }) => {
+/** Returns list items on how a run differed from its plan as filed, and on its largest force. */
+export function differenceItems({ differences, largest_force: force }) {
+  const items = (differences ?? []).map(({ text }) => el("li", "warn", text));
+  return force ? [...items, el("li", "quiet", `Largest measured force: ${number(force.value, 3)} N`)] : items;
+}
+
+export function showSessions(sessions, current, open) {
+  const items = sessions.map((listed) => {
+    const { session, title, verdict, cause, start, motion, differences, largest_force: force } = listed;
     const date = start && new Date(start);
     const today = date && date.toDateString() === new Date().toDateString();
     const when = !date ? "" : today ? timeOfDay(date).slice(0, 5) : date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
-    const link = el("a", TONES[verdict] ?? "quiet", el("b", "", verdict ?? (session === current ? "now" : "unclosed")), el("span", "", title ?? session), el("time", "", when));
-    if (files.includes("protocol.html")) Object.assign(link, { href: protocolUrl(session), target: "_blank", rel: "noopener" });
-    return el("li", "", titled(link, [session, cause].filter(Boolean).join("\n")));
+    const moved = motion && verdict === "pass";
+    const word = moved ? "moved" : verdict ? verdictOf(listed) : session === current ? "now" : "unclosed";
+    const notes = [...(differences ?? []).map(({ text }) => text), ...(listed.repeat ? [cause] : [])];
+    const brief = [...(force && !motion ? [`${number(force.value, 3)} N`] : []), ...notes].join(" · ");
+    const link = el("a", (!moved && TONES[verdict]) || "quiet", el("b", "", word), el("span", "", title ?? session), el("time", "", when), brief ? el("small", "", brief) : null);
+    link.href = fileUrl(session, "protocol.html");
+    link.dataset.session = session;
+    return el("li", "", titled(link, [...new Set([session, cause, ...notes])].filter(Boolean).join("\n")));
   });
   fill($("sessions"), items);
+  $("sessions").onclick = (event) => {
+    const session = event.target.closest("a")?.dataset.session;
+    if (!session || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    open(session);
+  };
 }

@@ -7,13 +7,15 @@ import { repeat } from "./pace.js";
 
 const INTERVAL_MS = 33;
 
-export function startViews(model) {
+/** `scene` returns what to draw: the live model, or a past session. */
+export function startViews(scene) {
   const views = [new LabView($("lab-view")), new OrbitView($("orbit-view"))];
   let built = {};
   let shown = {};
   let drawnAt = 0;
 
   repeat(() => {
+    const model = scene();
     const { lab, plan, rows, status } = model;
     if (!status || document.hidden || views.some((view) => !view.size)) return;
     if (lab !== built.lab || plan !== built.plan) views.forEach((view) => view.build(model));
