@@ -4,12 +4,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from hilbridge.config.base import Craft, Direction, Model, Number, Placement, Positive, Six
+from hilbridge.config.base import Craft, Direction, Model, Name, Number, Placement, Positive, Six
 from hilbridge.config.camera_lab import CameraLink, Lamp
 from hilbridge.config.contact import Calibration
 from hilbridge.config.emulator import Emulator
 from hilbridge.config.limits import Layout, Limit, Limits, Moves, Shape, Workspace
 from hilbridge.config.links import RobotLink, Sensor
+from hilbridge.config.motions import Jogging, ParkPose, check_park_poses
 from hilbridge.config.robot_arms import NO_ARM, RobotArm
 from hilbridge.config.room import Obstacle, Pedestal, Track
 from hilbridge.geometry import rotate
@@ -161,9 +162,17 @@ class Facility(Model):
     """How long a run waits for all devices to be ready, s."""
     limits: Limits = Limits()
     moves: Moves = Moves()
+    park: dict[Name, ParkPose] = Field(default_factory=dict)
+    """Named poses for `hilbridge ctl park` and the dashboard."""
+    jog: Jogging = Jogging()
     mapping: Layout = Layout()
     calibration: Calibration = Calibration()
     emulator: Emulator = Emulator()
+
+    @model_validator(mode="after")
+    def _can_park(self) -> Self:
+        check_park_poses(self)
+        return self
 
     @property
     def emulated(self) -> bool:

@@ -1,6 +1,6 @@
 """Decides whether a job may run at all, before anything is started."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from hilbridge.config.plan import Step
@@ -22,6 +22,8 @@ class Admission:
 
     job: Job
     events: list[Event] = field(default_factory=list)
+    progress: Callable[[str], None] = lambda place: None
+    """Is told how far a rehearsal has come."""
 
     @property
     def moves_steel(self) -> bool:
@@ -43,21 +45,26 @@ class Admission:
             # A rehearsal would use up the controller's state, so only its own user may start one.
             start_only = (Step(name="Start", duration=plan.period),)
             plan = plan.model_copy(update={"controller": None, "plots": (), "step": start_only})
-        report = preflight(plan, start=start)
+        report = preflight(plan, start=start, progress=self.progress)
         if not report.ok:
             raise SafetyError(f"The plan fails its preflight.\n{report.text}")
         self.events = [event for event in self.events if event.kind != "preflight"]
         self.events.append(Event(0, 0.0, "preflight", report.text, report.data))
 
 
-def admit(job: Job, virtual: bool, enable_motion: bool) -> Admission:
+def admit(
+    job: Job,
+    virtual: bool,
+    enable_motion: bool,
+    progress: Callable[[str], None] = lambda place: None,
+) -> Admission:
     """Check a job's keys, its contact stability, and the leave to move real robots.
 
     Raises:
         InputError: The job names something that does not exist.
         SafetyError: It is refused.
     """
-    admission = _with_usable_devices(job, virtual)
+    admission = replace(_with_usable_devices(job, virtual), progress=progress)
     job = admission.job
     program = Prepared(job).cycle.program
     if admission.moves_steel and not enable_motion:

@@ -37,8 +37,9 @@ class ControllerLink:
         self.answer = guidance.answers.before_the_first(connected=responder is not None)
         self.failure: str | None = None
 
-    def await_hello(self) -> None:
-        """In lockstep: wait for the controller to connect."""
+    def await_hello(self) -> bool:
+        """In lockstep: wait a moment for the controller, and return whether the wait is over."""
+        return True
 
     def publish(self, row: Sequence[float]) -> None:
         """Give the controller a running cycle's state, if one is due."""
@@ -78,10 +79,15 @@ class _RemoteLink(ControllerLink):
         self._reactor = self._lockstep or reactor
         self._address = split_address(guidance.settings.listen)
         self._closed = False
+        self._awaited_since: float | None = None
 
-    def await_hello(self) -> None:
-        """In lockstep: wait for the controller to connect."""
-        self._wait(lambda: bool(self.answer[0]), "did not connect")
+    def await_hello(self) -> bool:
+        """In lockstep: wait a moment for the controller, and return whether the wait is over."""
+        now = self._reactor.now
+        began = self._awaited_since = self._awaited_since or now()
+        moment = now() + 0.05  # Between two of these, a stop is taken.
+        self._wait(lambda: bool(self.answer[0]) or now() > moment, "did not connect", began)
+        return self._lockstep is None or bool(self.answer[0] or self.failure)
 
     def close(self, outcome: str) -> None:
         """Tell the controller that the session is over, and release the port."""
@@ -106,11 +112,11 @@ class _RemoteLink(ControllerLink):
         self._send(state)
         self._wait(lambda: self.answer[1] == state["t"], "went silent: it did not answer")
 
-    def _wait(self, done: Callable[[], bool], problem: str) -> None:
+    def _wait(self, done: Callable[[], bool], problem: str, began: float | None = None) -> None:
         reactor, settings = self._lockstep, self._guidance.settings
         if reactor is None:
             return
-        began = reactor.now()
+        began = began or reactor.now()
         while not (done() or self.failure):
             waited = reactor.now() - began
             if waited > settings.connect_timeout:

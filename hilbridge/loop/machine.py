@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hilbridge.loop.guidance import Guidance
 from hilbridge.loop.job import Job
-from hilbridge.loop.program import Inputs, Program
+from hilbridge.loop.program import Inputs, Program, Steered
 from hilbridge.loop.rig import NoRig
 from hilbridge.loop.states import require_allowed
 from hilbridge.readings import Setpoints
@@ -53,6 +53,10 @@ class Machine:
             InputError: The command makes no sense in the present state.
         """
         require_allowed(name, self.state)
+        if name == "steer":  # The program logs what comes of it.
+            if isinstance(self._program, Steered):
+                self._program.steer(text)
+            return
         if name == "note":
             self._emit("note", text, {})
             return

@@ -1,7 +1,7 @@
 """What a cycle runs. A test plan is one program; calibration and commissioning are others."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
@@ -66,6 +66,14 @@ class Program(Protocol):
 
     def advance(self, row: Sequence[float]) -> Setpoints | None:
         """Return the setpoints for one period later; None without robots, or at the end."""
+
+
+@runtime_checkable
+class Steered(Protocol):
+    """A program that an operator steers. It has no move to start: it begins where robots stand."""
+
+    def steer(self, text: str) -> None:
+        """Take a word from the operator, between two cycles. Raises `InputError`."""
 
 
 Builder = Callable[[Context, dict[str, Any]], Program]

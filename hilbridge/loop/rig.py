@@ -6,7 +6,7 @@ from traceback import extract_tb
 from hilbridge.config.facility import Facility
 from hilbridge.contact.sensing.load_cell import LoadCell
 from hilbridge.guard.guard import Guard
-from hilbridge.loop.program import Program
+from hilbridge.loop.program import Program, Steered
 from hilbridge.loop.record import device_signals, device_values
 from hilbridge.mapping.moves import move_to_start, retreat
 from hilbridge.readings import CRAFTS, Readings, RobotReading, Setpoints, Status
@@ -99,6 +99,8 @@ class Rig(NoRig):
         if self.commands is None:
             return iter(())
         goal, goal_next = program.run_up(self.commands)
+        if isinstance(program, Steered):
+            return iter(())
         return move_to_start(self._guard, goal, goal_next if moving else goal)
 
     def retreat(self) -> Iterator[Setpoints]:

@@ -12,6 +12,7 @@ _ALLOWED = {
     "abort": set(State),
     "retreat": {State.STOPPED, State.FAULT},
     "note": set(State),
+    "steer": {State.RUNNING},
 }
 
 

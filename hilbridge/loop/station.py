@@ -86,6 +86,11 @@ class Station:
         if cycle.outcome is not None and self.in_session:
             self._end(cycle)
 
+    def await_controller(self) -> bool:
+        """In virtual time: wait a moment for the controller, and return whether time may go on."""
+        idle = self.in_session and self.cycle is not None and self.cycle.state is State.IDLE
+        return not idle or self._controller is None or self._controller.await_hello()
+
     def require_free(self) -> None:
         """Raise unless another job may be loaded now."""
         if self.cycle is None:
@@ -118,8 +123,6 @@ class Station:
             self._cycling = self.in_session = True
             self._counted = self._links.statistics() if self._links else {}
             cycle.command(name, text)
-            if self._controller is not None:
-                self._controller.await_hello()
         elif name not in ("stop", "abort"):
             cure = "Load one first." if cycle is None else "Engage or start it first."
             raise InputError(f"'{name}' needs a plan that is under way. {cure}")

@@ -129,9 +129,9 @@ class _Observer:
     @property
     def place(self) -> str:
         """How far the rehearsal has come."""
-        return (
-            f"step {self._step}, {self._report.duration:.0f} s" if self._step else "move to start"
-        )
+        steps = self._plan.step
+        time = f"{self._report.duration:.0f} s of up to {sum(s.longest for s in steps):.0f}"
+        return f"step {self._step} of {len(steps)}, {time}" if self._step else "move to start"
 
     def add_rows(self, rows: Rows) -> None:
         """Take in the next rows."""
