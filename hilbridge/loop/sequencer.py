@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from hilbridge.config import angles
 from hilbridge.config.actions import Action
 from hilbridge.config.plan import Step
 from hilbridge.errors import InputError, suggest
@@ -28,6 +29,8 @@ class Sequencer:
         self._begun = False
         self._cycles_left = self._cycles_inside = 0
         self._until = steps[0].until
+        self._angle: float | None = None
+        """The awaited signal followed through its wraps, if it is an angle."""
         self.step = 1
         self.outcome: str | None = None
 
@@ -48,30 +51,37 @@ class Sequencer:
         """Judge the present row, and go on to the next step if this one is over."""
         if not self._begun:
             self._begun = True
-            self._begin()
+            self._begin(row)
             return
         self._cycles_left -= 1
         until = self._until
         if until is not None:
-            inside = until.holds(row[self._columns[until.signal]])
+            value = row[self._columns[until.signal]]
+            if self._angle is not None:
+                self._angle = angles.nearest(value, self._angle)
+                value = angles.against(self._angle, until.min, until.max)
+            inside = until.holds(value)
             self._cycles_inside = self._cycles_inside + 1 if inside else 0
             if self._cycles_inside > round(until.dwell / self._period):
-                self._end("done")
+                self._end("done", row)
             elif self._cycles_left <= 0:
-                self._end("timeout")
+                self._end("timeout", row)
         elif self._cycles_left <= 0:
-            self._end("done")
+            self._end("done", row)
 
-    def _begin(self) -> None:
+    def _begin(self, row: Sequence[float]) -> None:
         step = self._steps[self.step - 1]
         self._cycles_left = max(1, round(step.longest / self._period))
         self._cycles_inside = 0
-        self._until = step.until
+        self._until = until = step.until
+        self._angle = (
+            row[self._columns[until.signal]] if until and angles.wraps(until.signal) else None
+        )
         self._emit("step", f"Step {self.step}: {step.name}", {"step": self.step, "name": step.name})
         for action in step.actions:
             self._apply(action)
 
-    def _end(self, outcome: str) -> None:
+    def _end(self, outcome: str, row: Sequence[float]) -> None:
         text = f"Step {self.step} is done."
         if outcome == "timeout" and self._until is not None:
             waited = f"{self._steps[self.step - 1].longest:g} s"
@@ -83,7 +93,7 @@ class Sequencer:
             self.outcome = "completed"
         else:
             self.step += 1
-            self._begin()
+            self._begin(row)
 
 
 def require_group(key: str, wanted: str, names: Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hilbridge.config import angles
 from hilbridge.log.codec import Rows
 from hilbridge.signals import Event, Signal, State
 
@@ -44,11 +45,48 @@ class Statistic:
         return math.sqrt(mean) if self._stat == "rms" else mean
 
 
+class AngleStatistic(Statistic):
+    """A statistic of an angle that wraps. The angle is followed on from its first value."""
+
+    def __init__(self, stat: str, low: float | None, high: float | None) -> None:
+        super().__init__(stat)
+        self._limits = low, high
+        self._last, self._least, self._most = math.nan, math.inf, -math.inf
+
+    def add(self, values: Rows) -> None:  # noqa: D102
+        with np.errstate(all="ignore"):
+            turns = np.nan_to_num(np.round(np.diff(values, prepend=self._last) / angles.TURN))
+            followed = values - angles.TURN * np.cumsum(turns)
+        self._last = followed[-1]
+        self._least, self._most = min(self._least, followed.min()), max(self._most, followed.max())
+        super().add(followed)
+
+    @property
+    def value(self) -> float:
+        """The statistic on the limits' turn, unless it is of a sweep of half a turn or more."""
+        if self._stat == "final" or self._most - self._least < 0.5 * angles.TURN:
+            return angles.against(super().value, *self._limits)
+        return super().value
+
+
+def statistic_of(
+    signal: str, stat: str, low: float | None = None, high: float | None = None
+) -> Statistic:
+    """Return what gathers a statistic of a signal, to be held against some limits."""
+    if angles.wraps(signal) and stat not in ("max-abs", "rms"):
+        return AngleStatistic(stat, low, high)
+    return Statistic(stat)
+
+
 class _Step:
-    def __init__(self, number: int, step: dict[str, Any]) -> None:
+    def __init__(self, number: int, step: dict[str, Any], wrapping: bool) -> None:
         self.number = number
         self.step = step
-        self.checks = [(c, Statistic(c.get("stat", "final"))) for c in step.get("checks", ())]
+        self.checks: list[tuple[dict[str, Any], Statistic]] = []
+        for check in step.get("checks", ()):
+            stat, limits = check.get("stat", "final"), (check.get("min"), check.get("max"))
+            gathers = statistic_of(check["signal"], stat, *limits) if wrapping else Statistic(stat)
+            self.checks.append((check, gathers))
         self.start: float | None = None
         self.end: float | None = None
         self.outcome: str | None = None
@@ -63,10 +101,13 @@ class Judge:
 
     Rows and events may come in any interleaving. A check sees the rows of its step in which the
     loop was running. It fails on a value that is not finite, and if there was no row at all.
+    Without `wrapping`, angles are plain numbers, as they were for the logs of release 0.1.0.
     """
 
-    def __init__(self, steps: Sequence[dict[str, Any]], signals: Sequence[Signal]) -> None:
-        self._steps = [_Step(number, step) for number, step in enumerate(steps, 1)]
+    def __init__(
+        self, steps: Sequence[dict[str, Any]], signals: Sequence[Signal], wrapping: bool = True
+    ) -> None:
+        self._steps = [_Step(number, step, wrapping) for number, step in enumerate(steps, 1)]
         self._column = {signal.name: index for index, signal in enumerate(signals)}
         self._units = {signal.name: signal.unit for signal in signals}
         self.end: Event | None = None

@@ -73,3 +73,37 @@ def test_a_session_without_an_end_is_aborted():
         "aborted",
         "not run",
     ]
+
+
+def judged_yaw(yaw, stat, block=3, wrapping=True, **limits):
+    signals = [*SIGNALS[:2], Signal("chaser.rpy_deg.yaw", "deg", "")]
+    check = {"signal": signals[2].name, "stat": stat, **limits}
+    judge = Judge([{"name": "Only", "checks": [check]}], signals, wrapping)
+    rows = np.column_stack([np.zeros_like(yaw), np.ones_like(yaw), (yaw + 180) % 360 - 180])
+    for first in range(0, len(rows), block):
+        judge.add_rows(rows[first : first + block])
+    return judge.steps[0]["checks"][0]["value"]
+
+
+@pytest.mark.parametrize("block", [1, 3, 99])
+@pytest.mark.parametrize(
+    ("start", "end", "stat", "limits", "value"),
+    [
+        (178, 182, "mean", {"min": 179, "max": 181}, 180),
+        (182, 178, "mean", {"min": 179, "max": 181}, 180),
+        (178, 182, "min", {"min": 170}, 178),
+        (178, 182, "max", {"max": 181}, 182),
+        (178, 182, "final", {"min": -179, "max": -177}, -178),
+        (178, 182, "max-abs", {"max": 181}, 180),
+        (0, 722, "final", {"min": -5, "max": 5}, 2),
+        (0, 362, "max", {"min": -5, "max": 5}, 362),
+        (-100, 100, "max", {"min": 95, "max": 105}, 100),
+    ],
+)
+def test_an_angle_is_followed_through_its_wrap(start, end, stat, limits, value, block):
+    assert judged_yaw(np.linspace(start, end, 41), stat, block, **limits) == pytest.approx(value)
+
+
+def test_an_angle_that_is_not_finite_fails_and_released_logs_keep_their_values():
+    assert judged_yaw(np.array([1, math.nan, 2]), "mean", min=0, max=9) is None
+    assert judged_yaw(np.array([179.0, 181]), "mean", wrapping=False, min=0) == 0
