@@ -18,6 +18,10 @@ Rows = NDArray[np.float64]
 Tree = dict[str, Any]
 
 INFINITE = "_infinite"
+_GROUP = {
+    "$schema": "http://json-schema.org/draft-07/schema#",
+    "definitions": {"value": {"type": ["number", "null"]}},
+}
 _WIDEST = len("-2.2250738585072014e-308,")
 _KEEP = np.tri(_WIDEST, k=-1, dtype=np.uint8) * 0xFF
 """Row n keeps the first n bytes of a field."""
@@ -44,15 +48,27 @@ class RowCodec:
         self._key_marks = blank[np.flatnonzero(blank == ord(":")) - 2]
 
     def schema(self) -> Tree:
-        """Return the JSON Schema of a message."""
+        """Return the JSON Schema of a message.
 
-        def describe(node: Tree | int) -> Tree:
+        Foxglove's open-source parser refuses a whole topic unless each `type` is one word, but a
+        value may be null. So each group is a schema of draft 7, in which `$ref` overrides `type`.
+        """
+
+        def describe(node: Tree | int, grouped: bool) -> Tree:
             if isinstance(node, dict):
-                return {"type": "object", "properties": {k: describe(v) for k, v in node.items()}}
+                return {
+                    "type": "object",
+                    "properties": {k: describe(v, True) for k, v in node.items()},
+                }
             _, unit, meaning = self._signals[node]
-            return {"type": "number", "description": meaning + (f" [{unit}]" if unit else "")}
+            leaf = {"type": "number", "description": meaning + (f" [{unit}]" if unit else "")}
+            return leaf | {"$ref": "#/definitions/value"} if grouped else leaf
 
-        return describe(self._tree)
+        members = {key: describe(node, False) for key, node in self._tree.items()}
+        for number, member in enumerate(members.values()):
+            if "properties" in member:
+                member |= {"$id": f"urn:hilbridge:signals:{number}", **_GROUP}
+        return {"type": "object", "properties": members}
 
     def encode(self, rows: Rows) -> list[bytes]:
         """Return one message for each row."""
