@@ -14,7 +14,13 @@ from hilbridge.formats.textfiles import read_text
 Table = dict[str, Any]
 
 FILE_LIMIT_MB = 2
+MOST_KEY_PARTS = 32
 _LONGEST_CHAIN = 16
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(
+    rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{MOST_KEY_PARTS}}}", re.M
+)
+"""Python's parser takes a time that grows with the square of a key's parts."""
 _REFERENCES: dict[Key, str] = {
     ("facility",): "facilities",
     ("scenario",): "scenarios",
@@ -61,6 +67,11 @@ class Documents:
 
     def parse(self, text: str, name: str, folder: Path, prefix: Key = ()) -> Table:
         """Return the table of a TOML text, whose paths are relative to `folder`."""
+        if deep := _DEEP_KEY.search(text):
+            line = text.count("\n", 0, deep.end()) + 1
+            raise InputError(
+                f"{name}, line {line}: a key has more than the limit of {MOST_KEY_PARTS} parts."
+            )
         try:
             table: Table = sourced(tomllib.loads(text), folder)
         except (ValueError, RecursionError) as error:
@@ -81,9 +92,9 @@ class Documents:
         """Carry out one `KEY=VALUE` on a plan's resolved table."""
         written, equals, text = assignment.partition("=")
         key = parse_key(written.strip())
-        if not equals or key is None:
+        if not equals or key is None or len(key) > MOST_KEY_PARTS:
             raise InputError(
-                f"--set {assignment}: write KEY=VALUE, as in scenario.chaser.mass=600."
+                f"--set {assignment[:200]}: write KEY=VALUE, as in scenario.chaser.mass=600."
             )
         if len(key) > 1 and key[0] == "facility" and table.get("facility") is None:
             raise InputError(f"--set {written}: the plan has no facility. Add --facility.")
@@ -153,7 +164,7 @@ def _merged(base: Table, changes: Table) -> Table:
 
 def _value(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return text if _DEEP_KEY.search(text) else tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
 
