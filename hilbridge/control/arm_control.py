@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from math import inf, radians, sqrt
+from math import copysign, inf, radians, sqrt
 from operator import mul
 
 import numpy as np
 
 from hilbridge.config import arm_actions as actions
 from hilbridge.config.arms import Arm as ArmConfig
+from hilbridge.control.approach import ARRIVED, Approach, shortfall
+from hilbridge.control.cuts import Cuts
 from hilbridge.control.goals import TipGoal, goal_of
+from hilbridge.control.ik import survey
 from hilbridge.control.jacobian_transpose import JacobianTranspose
 from hilbridge.control.joint_moves import Limits, Reference, at_rest, follow, glide, pursue, travel
 from hilbridge.dynamics.arm import Arm
@@ -23,6 +26,8 @@ FULL_TORQUE_AT = radians(1.0)
 """By default, a servo reaches its torque limit at this error."""
 SERVO_BANDWIDTH = 5.0
 """Of a servo without a torque limit, rad/s."""
+DETOURS = 3
+"""How often a tip whose goal has led it into a joint's stop seeks another way."""
 
 
 class ArmControl:
@@ -47,7 +52,10 @@ class ArmControl:
         self._move: Iterator[Reference] = iter(())
         self._pull: JacobianTranspose | None = None
         self._goal: TipGoal | None = None
+        self._approach: Approach | None = None
         self._time_left = 0.0
+        self._cuts, self._default_limit = Cuts("chaser", emit), config.max_torque is None
+        self._cut_at = 0.999 * min(arm.max_efforts)
         self.signals = [
             Signal(f"{arm.name}.goal_distance", "m", "From the tip to its goal; 0 without one"),
             Signal(f"{arm.name}.moving", "", "1 until the time of the last move is over"),
@@ -67,6 +75,21 @@ class ArmControl:
             chain.positions(action.joints_deg, "joints_deg")
         if isinstance(action, actions.DampJoints | actions.MoveTip) and action.damping:
             chain.each(action.damping, "damping")
+        if isinstance(action, actions.MoveTip):
+            survey(chain)
+
+    def preview(self, action: actions.ArmAction) -> None:
+        """Show the goal of an action that is about to start, without acting on it."""
+        if isinstance(action, actions.MoveJoints | actions.MoveTip):
+            self._goal, self._time_left = self._goal_of(action), inf
+
+    def _goal_of(self, action: actions.MoveJoints | actions.MoveTip) -> TipGoal:
+        if isinstance(action, actions.MoveTip):
+            return goal_of(action, self._world)
+        chain, base = self.arm.chain, self.arm.base
+        return TipGoal(
+            base, base, chain.tip(chain.positions(action.joints_deg, "joints_deg"))[0], None
+        )
 
     def apply(self, action: actions.ArmAction) -> None:
         """Start a move, or change the mode."""
@@ -77,13 +100,11 @@ class ArmControl:
                 self._move = travel(
                     self.reference, goal, limits, partial(self._timing, action.time)
                 )
-                self._goal = TipGoal(arm.base, arm.base, arm.chain.tip(goal)[0], None)
+                self._goal = self._goal_of(action)
             case actions.MoveTip(method="jacobian-transpose"):
                 self._pull_to(action)
             case actions.MoveTip(time=time):
-                limits = self._track()
-                self._goal, self._time_left = goal_of(action, self._world), inf
-                self._move = pursue(self.reference, self._goal, limits, partial(self._timing, time))
+                self._pursue(self._goal_of(action), time, DETOURS)
             case actions.HoldJoints():
                 self.hold()
             case actions.LockJoints():
@@ -115,11 +136,20 @@ class ArmControl:
             if changed:
                 self._let_go(None)
             self._commanded = True
-            pairs = zip(torques, self.arm.max_efforts, strict=True)
-            self.arm.drive([float(min(max(torque, -limit), limit)) for torque, limit in pairs])
+            self.arm.drive([self.cut(i, float(t), "the controller") for i, t in enumerate(torques)])
         elif changed:
             self.hold()
         return changed
+
+    def cut(self, index: int, torque: float, who: str) -> float:
+        """Return a joint's torque within its limit, and report it if that is less."""
+        arm, limit = self.arm, self.arm.max_efforts[index]
+        if abs(torque) <= limit:
+            return torque
+        joint = arm.chain.joints[index]
+        unit, key = f"{'N' if joint.slides else 'Nm'} at '{joint.name}'", f"{arm.key}.max_torque"
+        self._cuts.report(key, abs(torque), limit, unit, who, self._default_limit)
+        return copysign(limit, torque)
 
     def grip_changed(self) -> None:
         """After a grasp or release: an arm that was tracking or pulling holds where it is.
@@ -130,6 +160,31 @@ class ArmControl:
             self._tracking = False
             self._track()
             self.reference = at_rest(self.arm.positions)
+
+    def _pursue(self, goal: TipGoal, time: float | None, detours: int) -> None:
+        limits = self._track()
+        self._goal, self._time_left = goal, inf
+        self._approach = Approach(self.arm, goal, detours)
+        self._move = pursue(self.reference, goal, limits, partial(self._timing, time), self._found)
+
+    def _found(self, distance: float, angle: float) -> None:
+        if distance > ARRIVED[0] or angle > ARRIVED[1]:
+            self._give_up("finds no pose that reaches its goal, and makes for one", distance, angle)
+
+    def _watch(self, approach: Approach) -> None:
+        if self._goal is None or not approach.stalled(self._world.period):
+            return
+        stops = approach.stops()
+        if stops and approach.detours:
+            self._pursue(self._goal, None, approach.detours - 1)
+        else:
+            stopped = f", with '{stops[0]}' at its stop," if stops else ""
+            self._give_up(f"gets no nearer to its goal{stopped} and is", *approach.miss())
+
+    def _give_up(self, problem: str, distance: float, angle: float) -> None:
+        self._approach = None
+        text = f"The arm '{self.arm.name}' {problem} {shortfall(distance, angle)} from it."
+        self._emit("warning", text, {"arm": self.arm.name, "distance": distance})
 
     def _timing(self, asked: float | None, shortest: float, delay: float, wait: float) -> float:
         if asked is not None and asked < shortest:
@@ -152,10 +207,11 @@ class ArmControl:
             self.computed = not (arm.flexible or self.holding or self._kp)
             arm.configure(None if self.computed else self._gains(np.diag(inertia).tolist()))
         self._tracking, self._commanded, self._pull, self._goal = True, False, None, None
-        self._move, self._time_left = iter(()), 0.0
+        self._move, self._time_left, self._approach = iter(()), 0.0, None
         # Half of each torque limit is enough even if all joints accelerate at once.
         hardest = float(np.min(0.5 * np.array(arm.max_efforts) / np.abs(inertia).sum(axis=1)))
-        return Limits(arm.chain, min(hardest, HARDEST), world.period)
+        allowed = (joint.max_acceleration for joint in arm.chain.joints)
+        return Limits(arm.chain, min(hardest, HARDEST, *allowed), world.period)
 
     def _loaded_inertia(self) -> Array:
         grip = self._world.grips.get(self.arm.name)
@@ -173,7 +229,7 @@ class ArmControl:
     def _let_go(self, damping: list[float] | None, locked: bool = False) -> None:
         self._tracking = self.computed = self._commanded = False
         self._pull = self._goal = None
-        self._move, self._time_left = iter(()), 0.0
+        self._move, self._time_left, self._approach = iter(()), 0.0, None
         self.arm.configure((self._zeros, damping) if damping else None, locked)
         self.arm.drive(list(self._zeros))
         if damping:
@@ -186,14 +242,20 @@ class ArmControl:
         pull = JacobianTranspose(action, arm, goal, inertia, world.period)
         self._let_go(pull.damping)
         self._pull, self._goal, self._time_left = pull, goal, pull.duration
+        self._approach = Approach(arm, goal, 0)
 
     def steer(self) -> None:
         """Drive the servos for the coming cycle, and move `reference` on to its end."""
+        if self._approach and self._time_left < 0.0:
+            self._watch(self._approach)
         self.previous = now = self.reference
         self.reference = next(self._move, now)
         self._time_left -= self._world.period
         if self.computed:
             return
+        if self.arm.peak >= self._cut_at:
+            for index, torque in enumerate(self.arm.demands):
+                self.cut(index, torque, "joint control")
         if self._pull:
             self.arm.servo(self._zeros, self._zeros, self._zeros, self._pull.torques())
         elif self._tracking:

@@ -11,7 +11,6 @@ from operator import mul
 import numpy as np
 
 from hilbridge.control.arm_control import ArmControl
-from hilbridge.dynamics.arm import Arm
 from hilbridge.dynamics.engine import Engine
 
 BANDWIDTH = 20.0
@@ -26,17 +25,18 @@ class ComputedTorque:
         self._engine, self._controls = engine, controls
         self._dofs = [dof for control in controls for dof in control.arm.dofs]
         self._unit_torques = np.eye(engine.size)[self._dofs]
-        self._inertia: list[tuple[Arm, list[tuple[int, list[float], float]]]] = []
+        self._inertia: list[tuple[ArmControl, list[tuple[int, list[float], float]]]] = []
         self._left = 0
 
     def _measure(self) -> None:
         engine = self._engine
-        mobility = engine.solve(self._unit_torques)[:, self._dofs]
+        respond = engine.respond if engine.mimics else engine.solve
+        mobility = respond(self._unit_torques)[:, self._dofs]
         inertia = np.linalg.inv(mobility)
         rows = iter(inertia.tolist())
         self._inertia = [
-            (arm, [(index, next(rows), limit) for index, limit in enumerate(arm.max_efforts)])
-            for arm in (control.arm for control in self._controls)
+            (control, [(i, next(rows), limit) for i, limit in enumerate(control.arm.max_efforts)])
+            for control in self._controls
         ]
         # The worse it is conditioned, the less the arm may turn before it is out of date.
         spread = sqrt(inertia.trace() * mobility.trace())
@@ -57,9 +57,11 @@ class ComputedTorque:
                 q, dq, ddq = now[index]
                 wanted = 0.5 * (ddq + then[index][2]) + KP * (q - qpos[at]) + KD * (dq - qvel[dof])
                 missing.append(wanted - qacc[dof])
-        for arm, rows in self._inertia:
-            torques = arm.torques
+        for control, rows in self._inertia:
+            torques = control.arm.torques
             for index, row, limit in rows:
                 torque = torques[index] + sum(map(mul, row, missing))
-                torques[index] = limit if torque > limit else -limit if torque < -limit else torque
-            arm.drive(torques)
+                if torque > limit or torque < -limit:
+                    torque = control.cut(index, torque, "joint control")
+                torques[index] = torque
+            control.arm.drive(torques)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import count, zip_longest
 
 from hilbridge.control.goals import TipGoal
-from hilbridge.control.ik import improve, search
+from hilbridge.control.ik import improve, miss, search
 from hilbridge.control.profiles import least_jerk, quintic, shortest_time
 from hilbridge.dynamics.chain import Chain
 
@@ -93,14 +93,24 @@ def travel(
     return itertools.chain(braking, glide(at_rest(rest), goal, duration, limits.period))
 
 
-def pursue(start: Reference, goal: TipGoal, limits: Limits, timing: Timing) -> Iterator[Reference]:
-    """Brake while the joint goal is sought, then take the tip to its goal and keep it there."""
+def pursue(
+    start: Reference,
+    goal: TipGoal,
+    limits: Limits,
+    timing: Timing,
+    found: Callable[[float, float], None],
+) -> Iterator[Reference]:
+    """Brake while the joint goal is sought, then take the tip to its goal and keep it there.
+
+    `found` is told by what distance and angle that joint goal misses.
+    """
     rest, braking_time = limits.stop(start)
-    aim, cycles = rest, 0
+    aim, cycles, sought = rest, 0, goal.in_base()
     braking = glide(start, rest, braking_time, limits.period)
-    for reference, best in zip_longest(braking, search(limits.chain, rest, goal.in_base())):
+    for reference, best in zip_longest(braking, search(limits.chain, rest, sought)):
         aim, cycles = best or aim, cycles + 1
         yield reference or at_rest(rest)
+    found(*miss(limits.chain, aim, sought))
     duration = timing(limits.time(rest, aim, 1.0 - FOLLOW_SHARE), cycles * limits.period, 0.0)
     yield from follow(at_rest(rest), aim, duration, goal, limits)
 

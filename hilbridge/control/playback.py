@@ -12,11 +12,12 @@ from hilbridge.config.playback import REMAINING, Play, Recording
 from hilbridge.config.scenario import Scenario
 from hilbridge.control.curves import Point, Spline, turn_and_spin
 from hilbridge.control.playback_paths import PACES, Channel, Pace
+from hilbridge.control.reference_orbit import mismatch, orbit_for
 from hilbridge.dynamics.frames import frame_of
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError
 from hilbridge.geometry import Pose, Twist
-from hilbridge.signals import Emit, Signal
+from hilbridge.signals import Emit, Signal, ignore
 
 Motion = Callable[[float], tuple[Pose, Twist] | None]
 
@@ -96,7 +97,7 @@ class Playback:
         self._world, self._prescribe, self._emit = world, prescribe, emit
         self._together: list[Follower] = []
         self._longest: Follower | None = None
-        self._start = self._speed = 0.0
+        self._start = self._speed = self._to_come = 0.0
         self.signals = [
             Signal("playback.time", "s", "Where the trajectory file is, as it counts time"),
             Signal(REMAINING, "s", "Until the file's end, with any lead-in; 0 if none is playing"),
@@ -110,6 +111,11 @@ class Playback:
                 'position to play. Set follow = "attitude".'
             )
         _splines(play)
+
+    def preview(self, play: Play) -> None:
+        """Show where a file begins that is about to play, without playing it."""
+        if play.length >= self._to_come:
+            self._start, self._to_come = play.recording.start, play.length
 
     def apply(self, play: Play) -> None:
         """Start playing. Files that start in one cycle share a lead-in, and so stay in step."""
@@ -129,7 +135,7 @@ class Playback:
         if unused := play.recording.unused:
             text += f" Not used: {', '.join(unused[:6])}{', ...' if unused[6:] else '.'}"
         self._emit("playback", text, {"craft": play.craft, "lead_in": lead_in})
-        warnings = play.recording.notes
+        warnings = play.recording.notes + mismatch(play, self._world.frame.rate)
         for part, spline in _splines(play).items():
             warnings += spline.notes + _roughness(spline, PACES[part])
         for warning in warnings:
@@ -139,7 +145,7 @@ class Playback:
         """Return the values of `signals`."""
         follower = self._longest
         if follower is None:
-            return [0.0, 0.0]
+            return [self._start, self._to_come]
         t = min(follower.elapsed - follower.lead_in, follower.length)
         left = follower.length - t
         return [self._start + self._speed * t, left if left > 1e-9 else 0.0]
@@ -158,10 +164,18 @@ def _roughness(spline: Spline, pace: Pace) -> list[str]:
     ]
 
 
-def starting_scenario(scenario: Scenario, first_actions: Iterable[object]) -> Scenario:
-    """Return the scenario in which each spacecraft that step 1 plays starts on its trajectory."""
+def starting_scenario(
+    scenario: Scenario, first_actions: Iterable[object], emit: Emit = ignore
+) -> Scenario:
+    """Return the scenario in which each spacecraft that step 1 plays starts on its trajectory.
+
+    If such a file has a reference, that gives the orbit.
+    """
     changes: dict[str, object] = {}
-    for play in (action for action in first_actions if isinstance(action, Play)):
+    plays = [action for action in first_actions if isinstance(action, Play)]
+    for play in [play for play in plays if play.reference][:1]:
+        scenario = scenario.model_copy(update={"orbit": orbit_for(play, scenario.orbit, emit)})
+    for play in plays:
         craft = scenario.chaser if play.craft == "chaser" else scenario.target
         points = _points((g.vec3(craft.position), g.NO_ROTATION), (g.ZERO, g.ZERO))
         points |= {part: spline.at(0.0) for part, spline in _splines(play).items()}

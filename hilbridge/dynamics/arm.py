@@ -22,6 +22,7 @@ class Arm:
     Attributes:
         dofs: Where the motors are among the engine's velocities.
         places: Each motor's index, and where it is among the positions and the velocities.
+        peak: The largest torque of any joint when `values` was last called, without its sign.
         flexible: Whether it has flexible joints or links.
     """
 
@@ -60,6 +61,7 @@ class Arm:
         self._torques = [0.0] * len(joints)
         self._gains: tuple[list[float], list[float]] | None = None
         self.locked = False
+        self.peak = 0.0
         self.signals = self._signals()
 
     def _add_load_sensor(self, layout: ArmLayout, document: Document) -> int:
@@ -134,6 +136,14 @@ class Arm:
                     torques[index] -= step * self._ctrl[motor]
         return torques
 
+    @property
+    def demands(self) -> list[float]:
+        """What the servos ask of the motors, before their limits; zeros if they are off."""
+        if self._gains is None:
+            return [0.0] * len(self.dofs)
+        states = zip(self._states, *self._gains, self.positions, self.speeds, strict=True)
+        return [self._act[state] - kp * q - kd * dq for state, kp, kd, q, dq in states]
+
     def drive(self, torques: list[float]) -> None:
         """Apply torques that are within the limits, from now on. The servos have to be off."""
         self._torques = torques
@@ -191,9 +201,11 @@ class Arm:
         engine = self._engine
         own = [*range(self.base.dof, self.base.dof + 6), *self.dofs]
         motions = np.eye(engine.size)[:, own]
+        for dof, leader_dof, ratio in engine.mimics:
+            motions[dof] = ratio * motions[leader_dof]
         if load is not None:
             point, carried = self.tip.point, slice(load.dof, load.dof + 6)
-            tip = engine.jacobian(self.tip.body, point)[:, own]
+            tip = engine.jacobian(self.tip.body, point) @ motions
             tip[3:] *= turns
             motions[carried] = np.linalg.solve(engine.jacobian(load.body, point)[:, carried], tip)
         whole = motions.T @ engine.mass_matrix() @ motions
@@ -205,12 +217,13 @@ class Arm:
         """Return the values of `signals`."""
         engine, torques = self._engine, self.torques
         x, y, z = self._load.tolist()
+        self.peak = max(map(abs, torques))
         values = [
             *self._positions(engine.qpos),
             *self._speeds(engine.qvel),
             *self._speeds(engine.qacc),
             *torques,
-            max(map(abs, torques)),
+            self.peak,
             *self.tip.position,
             -x,
             -y,

@@ -10,7 +10,7 @@ from hilbridge.dynamics.dh import dh_tree
 from hilbridge.dynamics.flexible import make_array, make_beam, make_part
 from hilbridge.dynamics.inertia import described
 from hilbridge.dynamics.tree import Joint, Link
-from hilbridge.dynamics.urdf import parse_urdf
+from hilbridge.dynamics.urdf import urdf_tree
 from hilbridge.errors import InputError, suggest
 from hilbridge.geometry import IDENTITY, compose
 
@@ -83,40 +83,31 @@ class Assembly:
         bus = self.buses["chaser"]
         if arm.urdf or arm.dh:
             if arm.urdf:
-                root = parse_urdf(arm.urdf.text, f"{key}.urdf: {arm.urdf.name}")
+                root = urdf_tree(arm.urdf.text, f"{key}.urdf: {arm.urdf.name}")
             else:
                 root = dh_tree(arm, key)
             end = _path_to_tip(root, arm.tip, key)[-1]
             mount = bus.attach(Link(arm.name, arm.mount.pose, children=[root], separate=True))
         elif chaser.urdf:
             path = _path_to_tip(bus, arm.tip, key, set(self.named["chaser"].values()))
-            end, mount = path[-1], self._mount_within(path, arm.name, key)
+            end, mount = path[-1], _mount_within(path, arm.name)
         else:
             raise InputError(
                 f"{key}: give 'urdf' or 'dh', or give the chaser a 'urdf' with joints."
             )
         tip = end.attach(Link(f"{arm.name}.tip", arm.tool.pose))
         chain = Chain(next(path for path in bus.paths() if path[-1] is tip)[1:])
+        for other in self.arms:
+            for joint in (joint for joint in chain.joints if joint in other.chain.joints):
+                raise InputError(
+                    f"{key}.tip: joint '{joint.name}' already belongs to the arm "
+                    f"'{other.name}'. Arms cannot share a joint."
+                )
         _set_limits(arm, chain, key)
         return ArmLayout(arm.name, key, mount, tip, chain)
 
-    def _mount_within(self, path: list[Link], name: str, key: str) -> Link:
-        """Put a mount before the first joint of a path through the chaser's own tree."""
-        index = next(index for index, link in enumerate(path) if link.joints)
-        parent, first = path[index - 1], path[index]
-        for other in self.arms:
-            if first.joints[0] in other.chain.joints:
-                raise InputError(
-                    f"{key}.tip: joint '{first.joints[0].name}' already belongs to the arm "
-                    f"'{other.name}'. Arms cannot share a joint."
-                )
-        parent.children.remove(first)
-        mount = parent.attach(Link(name, first.in_parent, children=[first], separate=True))
-        first.in_parent = IDENTITY
-        return mount
-
     def _settle_joints(self, name: str, craft: Spacecraft) -> None:
-        """Give springs to the joints that the scenario names, and freeze those of no arm."""
+        """Give springs to the joints that have them, and freeze those that nothing moves."""
         driven = {joint for arm in self.arms for joint in arm.chain.joints}
         spare = {
             link.joints[0].name: link.joints[0]
@@ -131,12 +122,13 @@ class Assembly:
                     f"arms. {suggest(joint_name, spare)}"
                 )
             joint = spare[joint_name]
-            joint.stiffness, joint.damping = spring.stiffness, spring.damping
+            joint.stiffness, joint.damping = spring.stiffness, spring.damping or joint.damping
             sprung.append(joint)
         if sprung:
             self.appendages.append(AppendageLayout(f"{name}.springs", name, sprung, None))
+        moving = driven | {joint.drive.joint for joint in sprung}
         for link in self.buses[name].links():
-            if link.joints and link.joints[0] not in driven and link.joints[0] not in sprung:
+            if link.joints and link.joints[0].drive.joint not in moving:
                 joint = link.joints.pop()
                 link.in_parent = compose(link.in_parent, joint.motion(joint.rest))
 
@@ -158,9 +150,19 @@ class Assembly:
 def _bus(name: str, craft: Spacecraft) -> Link:
     key = f"scenario.{name}"
     if craft.urdf:
-        return parse_urdf(craft.urdf.text, f"{key}.urdf: {craft.urdf.name}")
+        return urdf_tree(craft.urdf.text, f"{key}.urdf: {craft.urdf.name}")
     inertia = described(craft.mass or 0.0, craft.com, craft.size, craft.inertia, key)
     return Link("bus", inertia=inertia)
+
+
+def _mount_within(path: list[Link], name: str) -> Link:
+    """Put a mount before the first joint of a path through the chaser's own tree."""
+    index = next(index for index, link in enumerate(path) if link.joints)
+    parent, first = path[index - 1], path[index]
+    parent.children.remove(first)
+    mount = parent.attach(Link(name, first.in_parent, children=[first], separate=True))
+    first.in_parent = IDENTITY
+    return mount
 
 
 def _path_to_tip(
@@ -192,12 +194,6 @@ def _path_to_tip(
 
 
 def _set_limits(arm: Arm, chain: Chain, key: str) -> None:
-    for joint in chain.joints:
-        if joint.mimics:
-            raise InputError(
-                f"{key}.tip: joint '{joint.name}' mimics another, which an arm's joint cannot. "
-                "Choose a tip before it."
-            )
     if arm.max_torque:
         efforts = chain.each(arm.max_torque, f"{key}.max_torque")
         for joint, effort in zip(chain.joints, efforts, strict=True):
@@ -211,6 +207,8 @@ def _set_limits(arm: Arm, chain: Chain, key: str) -> None:
 
 def _make_flexible(arm: Arm, layout: ArmLayout) -> None:
     chain, key = layout.chain, layout.key
+    if not chain.direct and (arm.flexible_link or arm.flexible_joints):
+        raise InputError(f"{key}: an arm with a joint that mimics another cannot be flexible.")
     path = next(path for path in layout.mount.paths() if path[-1] is layout.tip)
     starts = [index for index, link in enumerate(path) if link.joints] + [len(path) - 1]
     done = set()

@@ -13,7 +13,7 @@ from hilbridge.dynamics.engine import Engine
 from hilbridge.dynamics.inertia import Array
 from hilbridge.dynamics.mjcf import Document
 from hilbridge.dynamics.tree import Link
-from hilbridge.dynamics.urdf import parse_urdf
+from hilbridge.dynamics.urdf import urdf_tree
 from hilbridge.errors import InputError, suggest
 from hilbridge.geometry import IDENTITY, Pose, quat_from_matrix, vec3
 
@@ -46,7 +46,7 @@ class GroundedRobot:
         self._rotors = np.array(chain.each(config.rotor_inertia, f"{key}.rotor_inertia"))
         frictions = chain.each(config.friction, f"{key}.friction")
         for joint, rotor, friction in zip(chain.joints, self._rotors, frictions, strict=True):
-            joint.rotor_inertia, joint.damping = float(rotor), friction
+            joint.rotor_inertia, joint.damping = float(rotor), friction or joint.damping
         document = _Bolted(period)
         document.add_bolted(path[0])
         site = document.site(path[-1])
@@ -128,14 +128,14 @@ class GroundedRobot:
 def _path(config: ServoRobot, key: str) -> Sequence[Link]:
     """Return the links from the root to the tip."""
     where = f"{key}.urdf: {config.urdf.name}"
-    root = parse_urdf(config.urdf.text, where)
+    root = urdf_tree(config.urdf.text, where)
     joints = [joint for link in root.links() for joint in link.joints]
     ends = {
         path[-1].name: path
         for path in root.paths()
         if sum(len(link.joints) for link in path) == len(joints)
     }
-    if len(joints) != 6 or not ends or any(joint.slides or joint.mimics for joint in joints):
+    if len(joints) != 6 or not ends or any(joint.slides or joint.leader for joint in joints):
         raise InputError(
             f"{where}: it has {len(joints)} movable joints, and needs six revolute ones in one "
             "chain. Make any others fixed."

@@ -62,6 +62,13 @@ class Document:
         self._positions += 7
         self._speeds += 6
         self._add_body(bus, self._elements[0], IDENTITY, free=True)
+        for joint in (joint for link in bus.links() for joint in link.joints):
+            if joint.leader:
+                leader, ratio, offset = joint.leader
+                names = {"joint1": self.joint(joint), "joint2": self.joint(leader)}
+                self.add(
+                    "equality", "joint", polycoef=(offset, ratio, 0, 0, 0), **names, **self.stiff
+                )
         return start
 
     def _add_body(self, root: Link, parent: Element, in_parent: Pose, free: bool = False) -> None:
@@ -111,6 +118,11 @@ class Document:
             damping=joint.damping,
             armature=joint.rotor_inertia,
         )
+        if joint.friction:
+            dry: dict[str, Value] = {f"{key}friction": value for key, value in self.stiff.items()}
+            element.attrib |= {
+                k: _text(v) for k, v in (dry | {"frictionloss": joint.friction}).items()
+            }
         if joint.lower > -inf or joint.upper < inf:
             element.attrib |= {k: _text(v) for k, v in self.stop(joint.lower, joint.upper).items()}
 

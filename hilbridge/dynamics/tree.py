@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
 from hilbridge.dynamics.inertia import Inertia
 from hilbridge.geometry import IDENTITY, NO_ROTATION, ZERO, Pose, Vec3, quat_from_rotvec, scale
@@ -10,6 +11,14 @@ from hilbridge.geometry import IDENTITY, NO_ROTATION, ZERO, Pose, Vec3, quat_fro
 X: Vec3 = (1.0, 0.0, 0.0)
 Y: Vec3 = (0.0, 1.0, 0.0)
 Z: Vec3 = (0.0, 0.0, 1.0)
+
+
+class Leader(NamedTuple):
+    """What a joint mimics: it is at `ratio` times the position of `joint`, plus `offset`."""
+
+    joint: "Joint"
+    ratio: float = 1.0
+    offset: float = 0.0
 
 
 @dataclass(eq=False)
@@ -23,10 +32,18 @@ class Joint:
     upper: float = inf
     max_effort: float = inf
     max_speed: float = inf
+    max_acceleration: float = inf
     stiffness: float = 0.0
     damping: float = 0.0
+    friction: float = 0.0
+    """Dry, Nm or N."""
     rotor_inertia: float = 0.0
-    mimics: bool = False
+    leader: Leader | None = None
+
+    @property
+    def drive(self) -> Leader:
+        """The joint that moves it, which is itself unless it mimics another."""
+        return self.leader or Leader(self)
 
     def motion(self, position: float) -> Pose:
         """Return the link's frame at `position` in its frame at zero."""
@@ -35,7 +52,9 @@ class Joint:
 
     @property
     def rest(self) -> float:
-        """The position within the limits that is nearest to zero."""
+        """The position within the limits that is nearest to zero, or where its leader's puts it."""
+        if self.leader:
+            return self.leader.ratio * self.leader.joint.rest + self.leader.offset
         return min(max(0.0, self.lower), self.upper)
 
 

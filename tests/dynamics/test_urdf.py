@@ -5,26 +5,7 @@ import pytest
 
 from hilbridge.errors import InputError
 from tests.support.flight import TRR, Bench, attached, trr
-
-
-def link(name, mass=None, moments=(0.1, 0.1, 0.1, 0, 0, 0), xyz="0 0 0", rpy="0 0 0", extra=""):
-    if mass is None:
-        return f'<link name="{name}">{extra}</link>'
-    keys = ("ixx", "iyy", "izz", "ixy", "ixz", "iyz")
-    tensor = " ".join(f'{key}="{value}"' for key, value in zip(keys, moments, strict=True))
-    inertial = f'<origin xyz="{xyz}" rpy="{rpy}"/><mass value="{mass}"/><inertia {tensor}/>'
-    return f'<link name="{name}">{extra}<inertial>{inertial}</inertial></link>'
-
-
-def joint(parent, child, kind="revolute", xyz="0 0 0", rpy="0 0 0", axis="0 0 1", extra=""):
-    return (
-        f'<joint name="to_{child}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'
-        f'<origin xyz="{xyz}" rpy="{rpy}"/><axis xyz="{axis}"/>{extra}</joint>'
-    )
-
-
-def robot(*parts):
-    return f'<?xml version="1.0"?>\n<robot name="r">{"".join(parts)}</robot>'
+from tests.support.urdf import joint, link, robot
 
 
 def fly(text, arm=(), **keys):
@@ -141,7 +122,7 @@ def test_published_inertias_that_miss_by_rounding_load():
         (robot(link("a", "1,5")), "link 'a': .*decimal point"),
         (robot(link("a", "${m}")), "link 'a': .*xacro"),
         (robot(link("a", 1, xyz="1 2")), "link 'a': .*3 finite numbers"),
-        (robot(link("a", 1), '<xacro:include filename="b"/>'), "xacro"),
+        (robot(link("a", 1), '<xacro:include filename="b"/>'), "needs other files"),
         (robot(link("a", 1), link("a", 1)), "two links are called 'a'"),
         (robot(link("a", 1), link("b", 1)), "without a parent: a, b"),
         (robot(link("a", 1), link("b", 1), joint("a", "b"), joint("b", "a")), "no loop"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from hilbridge.control.curves import Spline
@@ -9,7 +10,7 @@ from hilbridge.errors import InputError
 from hilbridge.formats.trajectory import read_poses
 from hilbridge.launch import simulate
 from tests.support.motions import UNIX, Motion, attitude_files, pose_actions, spaced, stk, xml
-from tests.support.trajectories import RATE, aem, csv, oem, orbit, plan, play, rotation
+from tests.support.trajectories import MU, RATE, aem, csv, oem, orbit, plan, play, rotation
 
 SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.full) for seed in range(2, 30))]
 
@@ -181,6 +182,32 @@ def test_a_body_at_rest_turns_in_the_frame_however_few_its_rows():
     played = recording(still, reference=oem(sparse, *orbit(sparse)[1:], REF_FRAME="EME2000"))
     assert 5400 * RATE > 6
     assert turn_error(played, orbit(times)[0].inv(), times) < 1e-6
+
+
+def ellipse(t):
+    """Integrated from a state between perigee and apogee."""
+
+    def falling(_, state):
+        return [*state[3:], *(-MU * state[:3] / np.linalg.norm(state[:3]) ** 3)]
+
+    start = [5e6, 4e6, 3e6, -3e3, 6e3, -2e3]
+    return solve_ivp(
+        falling, (0, t[-1]), np.multiply(start, [1.3] * 3 + [1] * 3), t_eval=t, rtol=1e-12
+    ).y.T
+
+
+@pytest.mark.parametrize("stated", [{}, {"orbit": {"altitude_km": 35786}}])
+def test_the_reference_gives_the_scenario_its_orbit(stated):
+    t = np.arange(0, 11.0)
+    still = aem(t, [[0, 0, 0, 1]] * 11, REF_FRAME_A="EME2000")
+    action = play(still, reference=oem(t, *np.hsplit(ellipse(t), 2), REF_FRAME="EME2000"), stop=2)
+    trace = simulate(plan(action, **stated))
+    assert trace["chaser.rate_deg"].max() < 1e-7
+    assert [e.kind for e in trace.events if "The orbit is that of reference" in e.text] == [
+        "warning" if stated else "playback"
+    ]
+    later = warnings({"duration": 0.01}, {"duration": 0.01, "actions": [action]}, **stated)
+    assert "its frame turns at" in later[0]
 
 
 def test_stk_segments_meet_at_a_repeated_time():

@@ -88,7 +88,7 @@ def vetted(track: Track) -> Track:
     if track.rates is None or len(track.times) < 3:
         return track
     told = spline(track.times, track.values).rates
-    rough = np.gradient(track.values, track.times, axis=0, edge_order=min(len(told) // 2, 2))
+    rough = np.gradient(track.values, track.times, axis=0, edge_order=2 if len(told) > 3 else 1)
     apart, doubt, size = (
         np.linalg.norm(rows, axis=1) for rows in (track.rates - told, rough - told, told)
     )

@@ -56,9 +56,10 @@ class Reference:
         return replace(track, values=_each(axes, offsets), rates=rates)
 
     def state(self, track: Track, time: float) -> tuple[Vec3, Vec3] | None:
-        """Return position and velocity at a time of a track, if the reference covers it."""
+        """Return position and velocity at a time of a track, if it is on an orbit then."""
         state = self._at(replace(track, times=np.array([time])), 0.0)[0].tolist()
-        return None if np.isnan(state[0]) else (vec3(state[:3]), vec3(state[3:]))
+        orbiting = np.linalg.norm(np.cross(state[:3], state[3:])) > 0.0
+        return (vec3(state[:3]), vec3(state[3:])) if orbiting else None
 
     def _require_alike(self, arc: Arc) -> None:
         own = self._arcs[0]

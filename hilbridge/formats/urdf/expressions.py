@@ -8,7 +8,7 @@ import ast
 import math
 import operator
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, ItemsView, KeysView, Mapping, ValuesView
 from functools import lru_cache
 from typing import Any
 
@@ -160,8 +160,11 @@ class _Walk:
             case ast.Call(function, arguments, keywords):
                 named = {keyword.arg or "": value(keyword.value) for keyword in keywords}
                 result = value(function)(*map(value, arguments), **named)
-                views = type({}.keys()), type({}.values()), type({}.items())
-                return list(result) if isinstance(result, views) else result
+                return (
+                    list(result)
+                    if isinstance(result, KeysView | ValuesView | ItemsView)
+                    else result
+                )
         raise ValueError(f"'{ast.unparse(node)[:60]}' is more of Python than hilbridge reads")
 
     def _owner(self, node: ast.expr) -> Any:

@@ -97,8 +97,8 @@ def _problem(element: Node, minor: int, where: str) -> str | None:
             return f"'{key}' of <{tag}> is empty. Fill it in, or remove it."
         if tag in _NUMERIC and key != "joint":
             (value,) = numbers(element, key, "0", where, unlimited=True)
-            if tag == "limit" and minor >= 2 and value < 0 and key not in ("lower", "upper"):
-                return f"its {key} limit is negative. Leave it out if there is none."
+            if tag == "limit" and value < 0 and key not in ("lower", "upper"):
+                return f"its {key} limit is negative. Write 0 if there is none."
     if tag == "inertial" and element.first("inertia") is None:
         return "<inertial> has no <inertia>. Add it, with all six of ixx to izz."
     if tag == "dynamics" and not given.keys() & {"damping", "friction"}:

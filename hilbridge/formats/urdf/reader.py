@@ -212,7 +212,7 @@ def numbers(
         if unlimited:
             return (values[0] * inf,)
     wanted = "a finite number" if count == 1 else f"{count} finite numbers with spaces between"
-    raise InputError(
-        f'{where}: <{element.tag} {key}="{text[:60]}"> cannot be read. '
-        f"Write {wanted}, with a decimal point and no comma."
-    )
+    cure = f"Write {wanted}, with a decimal point and no comma."
+    if "$" in text:
+        cure = 'For xacro, <robot> needs xmlns:xacro="http://www.ros.org/wiki/xacro".'
+    raise InputError(f'{where}: <{element.tag} {key}="{text[:60]}"> cannot be read. {cure}')

@@ -32,7 +32,9 @@ def is_xacro(robot: Node) -> bool:
         return True
     if "xmlns:xacro" not in robot.attrib:
         return False
-    return any("${" in value for node in robot.walk() for value in node.attrib.values())
+    return any(
+        "${" in value or "$(arg" in value for node in robot.walk() for value in node.attrib.values()
+    )
 
 
 def expand(robot: Node, files: Files, args: Mapping[str, str]) -> Node:
