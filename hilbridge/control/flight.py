@@ -18,6 +18,7 @@ from hilbridge.control.servo_robots import ServoLoop
 from hilbridge.control.transfer import Impossible
 from hilbridge.dynamics.grips import Handle
 from hilbridge.dynamics.modes import natural_modes
+from hilbridge.dynamics.urdf import urdf_notes
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError, SimulationError, suggest
 from hilbridge.geometry import Pose, Twist, Wrench
@@ -51,6 +52,8 @@ class Flight:
     def __init__(self, scenario: Scenario, period: float, emit: Emit = ignore) -> None:
         self.world = world = World(scenario, period)
         self._emit = emit
+        for note in urdf_notes(scenario):
+            emit("warning", note, {})
         self._has_engine = scenario.chaser.engine is not None
         self._pilots = {
             "chaser": Pilot(scenario.chaser, world.chaser, world, emit),
@@ -126,6 +129,9 @@ class Flight:
         for position, action in enumerate(actions, start=1):
             if isinstance(action, Play):
                 self._pilots[action.craft].switch_off()
+                self._playback.preview(action)
+            elif isinstance(action, arm_actions.ArmAction):
+                _pick(self._arms, action.arm, "arm").preview(action)
             elif isinstance(action, CraftAction):
                 try:
                     self._pilots[action.craft].preview(action)

@@ -46,6 +46,7 @@ class Engine:
         qpos: The positions as a list; likewise `qvel` and `qacc`.
         fastest: The rate of the fastest mode, 1/s.
         rows: For each active equality, its first row among the constraints.
+        mimics: For each joint that mimics another: both their velocities' places, and the ratio.
     """
 
     def __init__(self, xml: str, period: float, solver: Solver) -> None:
@@ -78,6 +79,7 @@ class Engine:
         self.rows: dict[int, int] = {}
         self._row_count = 0
         self._stale = False
+        self.mimics: list[tuple[int, int, float]] = []
 
     def site(self, name: str) -> int:
         """Return a site's number."""
@@ -138,6 +140,19 @@ class Engine:
         """Derive the bodies' places and the mass matrix alone, which cannot fail."""
         for stage in (mujoco.mj_kinematics, mujoco.mj_comPos, mujoco.mj_makeM):
             stage(self.model, self.data)
+
+    def couple(self) -> None:
+        """Put the joints that mimic others into the state that those have at the start."""
+        model, data = self.model, self.data
+        ties = (model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)) & (model.eq_obj2id >= 0)
+        for number in np.flatnonzero(ties):
+            pair = [model.eq_obj1id[number], model.eq_obj2id[number]]
+            (at, leader_at), (dof, leader_dof) = model.jnt_qposadr[pair], model.jnt_dofadr[pair]
+            offset, ratio = model.eq_data[number, :2]
+            data.qpos[at] = ratio * data.qpos[leader_at] + offset
+            data.qvel[dof] = ratio * data.qvel[leader_dof]
+            self.mimics.append((dof, leader_dof, ratio))
+        self._count_rows()
 
     def choose_integrator(self, review: bool = False) -> None:
         """Choose the integrator and its step for the springs and dampers that act now.
@@ -217,11 +232,14 @@ class Engine:
     def switch(self, equalities: list[int], active: bool) -> None:
         """Turn equality constraints on or off."""
         self.data.eq_active[equalities] = active
+        self._count_rows()
+        self.refresh()
+
+    def _count_rows(self) -> None:
         self.rows, self._row_count = {}, 0
         for number in np.flatnonzero(self.data.eq_active).tolist():
             self.rows[number] = self._row_count
             self._row_count += _ROWS[int(self.model.eq_type[number])]
-        self.refresh()
 
     def constraints(self) -> Array:
         """Return the Jacobian of the active equalities."""

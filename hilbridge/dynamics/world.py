@@ -132,6 +132,7 @@ class World:
                 key = f"{arm.key}.joint_speeds_deg"
                 data.qvel[arm.dofs] = arm.chain.from_degrees(config.joint_speeds_deg, key)
         try:
+            self.engine.couple()
             self.engine.locate()
             self._check_masses(document)
             self.refresh()

@@ -22,7 +22,7 @@ class PlanProgram:
 
     def __init__(self, plan: Plan, context: Context) -> None:
         facility, period, cell, emit = context
-        scenario = starting_scenario(plan.scenario, plan.step[0].actions)
+        scenario = starting_scenario(plan.scenario, plan.step[0].actions, emit)
         self._plots = plan.plots
         self._period = period
         self.scenario: Scenario | None = scenario

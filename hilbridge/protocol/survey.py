@@ -70,7 +70,8 @@ class Survey:
         self.oldest = dict.fromkeys(ages, 0.0)
         self.impact_forces = [Envelope(2) for _ in self.impacts[:MOST_IMPACT_PLOTS] if force]
         self.timing = Timing(session.period)
-        self.judge = Judge(steps, [Signal(name, session.unit(name), "") for name in names])
+        wrapping = session.head.get("versions", {}).get("hilbridge") != "0.1.0"
+        self.judge = Judge(steps, [Signal(n, session.unit(n), "") for n in names], wrapping)
         for event in session.events:
             self.judge.add_event(event)
         for rows in gathered(session.blocks(names)):

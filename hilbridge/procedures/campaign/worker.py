@@ -15,7 +15,7 @@ from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
 from hilbridge.procedures.campaign.model import Measure
 from hilbridge.procedures.campaign.outcome import Outcome, without_figures
-from hilbridge.protocol.checks import Judge, Statistic
+from hilbridge.protocol.checks import Judge, statistic_of
 from hilbridge.protocol.verdict import rule
 from hilbridge.signals import Event, State
 
@@ -38,7 +38,7 @@ def carry_out(text: str) -> Outcome:
 
 
 def _simulate(admission: Admission, measures: list[Measure]) -> Outcome:
-    statistics = [Statistic(measure.stat) for measure in measures]
+    statistics = [statistic_of(measure.signal, measure.stat) for measure in measures]
     job, events = admission.job, list(admission.events)
     with VirtualBench(job.facility) as bench:
         signals = bench.load(job)
