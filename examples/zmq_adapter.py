@@ -22,12 +22,12 @@ def main(address: str, pose: list[float]) -> None:
     socket.setsockopt(zmq.LINGER, 0)
     socket.setsockopt(zmq.IMMEDIATE, 1)  # Queue no states while the bridge is away.
     socket.connect(address)
-    run, seq, heard, due = time.time_ns(), 0, None, time.monotonic()
+    run, seq, taken, heard, due = time.time_ns(), 0, 0, None, time.monotonic()
     while True:
         seq += 1
         position, quaternion = pose[:3], pose[3:]  # ROBOT: measure; add "joints" and "status".
         state = {"v": 1, "type": "state", "run": run, "seq": seq, "t": time.monotonic()}
-        state |= {"period": PERIOD, "position": position, "quaternion": quaternion}
+        state |= {"period": PERIOD, "position": position, "quaternion": quaternion, "taken": taken}
         if socket.poll(0, zmq.POLLOUT):
             socket.send(msgpack.packb(state), zmq.NOBLOCK)
         due = max(due + PERIOD, time.monotonic())
@@ -37,7 +37,7 @@ def main(address: str, pose: list[float]) -> None:
         while socket.poll(0):
             message = msgpack.unpackb(socket.recv())
             if message["v"] == 1 and message["run"] == run:
-                command, heard = message, time.monotonic()
+                command, taken, heard = message, message["seq"], time.monotonic()
         if command and command["mode"] == "end":
             return
         if command and command["mode"] == "follow":

@@ -26,6 +26,8 @@ class Status(IntEnum):
     FROZEN = 9
     DEVICE_FAULT = 10
     NOT_FOLLOWING = 11
+    GAP = 12
+    SECOND_SENDER = 13
 
     @property
     def cause(self) -> str:
@@ -51,6 +53,14 @@ _CAUSES = {
         "does not follow its commands (tracking error): its program is paused on the pendant, "
         "or its corrections are clamped at a limit"
     ),
+    Status.GAP: (
+        "has had a gap in its setpoints in mid-motion: the loop stalled, or the link lost its "
+        "messages or replies. Run 'hilbridge doctor', and see facility.limits.after_gap"
+    ),
+    Status.SECOND_SENDER: (
+        "has a second sender on its port, which is not answered. Stop that program, or give each "
+        "device a port of its own"
+    ),
 }
 
 
@@ -75,7 +85,7 @@ class RobotReading(NamedTuple):
     age: float = 0.0
     """Seconds of loop time since the controller took this sample. It grows during silence."""
     lag: float = 0.0
-    """Seconds by which the setpoints that this robot is sent trail the loop; normally near zero."""
+    """Seconds by which what this robot is sent trails the guard's commands; normally near zero."""
     status: Status = Status.ABSENT
 
 

@@ -74,6 +74,14 @@ class Limits(Model):
     """Whether an EGM robot may run ahead of its command, as it does while the loop stalls."""
     silence_cycles: Annotated[int, Field(strict=True, ge=2, le=2500)] = 5
     """A device from which this many messages in a row are missing stops the run."""
+    after_gap: Literal["stop", "resume"] | None = None
+    """What follows when a moving robot has missed three setpoints in a row, by a stall or on its
+    link: the run ends, or both robots start again from rest. Default: `resume` if both are
+    emulated, and otherwise `stop`."""
+
+    def resumes(self, emulated: bool) -> bool:
+        """Return whether the robots start again after a gap."""
+        return emulated if self.after_gap is None else self.after_gap == "resume"
 
 
 class Moves(Model):

@@ -16,6 +16,8 @@ _GARBLED_AFTER = 3
 """Messages in a row that cannot be decoded."""
 _PORT_RELEASED_AFTER = 0.25
 """Silence after which a controller may speak from another port, s."""
+_INTRUSION, _INTRUSION_LASTS = 3, 0.5
+"""This many messages, each within this many seconds of the last, show a second sender."""
 
 
 def retry_pause(failures: int) -> float:
@@ -50,6 +52,7 @@ class Device(ABC):
         latched: A status that outlasts its cause until the operator's reset, or READY.
         counters: Messages that were `received` (valid and new), `lost`, `invalid`, `stale` (old
             or repeated) and `foreign` (from another address); a driver may add more.
+        emulator: For an emulated device on UDP: its emulator, the only sender that is believed.
     """
 
     def __init__(self, context: Context) -> None:
@@ -60,6 +63,8 @@ class Device(ABC):
         self.counters = dict.fromkeys(("received", "lost", "invalid", "stale", "foreign"), 0)
         self.timeline = context.timeline
         self.sender: Endpoint | None = None
+        self.emulator: Endpoint | None = None
+        self._intrusions, self._intruded = 0, -inf
         self._sampled = context.timeline.sync(context.timeline.now())
         self._placed = -inf
         self._invalid_run = 0
@@ -71,6 +76,11 @@ class Device(ABC):
         """The gravest thing that is known of the device."""
         if self.latched:
             return self.latched
+        if (
+            self._intrusions >= _INTRUSION
+            and self.timeline.now() - self._intruded < _INTRUSION_LASTS
+        ):
+            return Status.SECOND_SENDER
         if (
             self._invalid_run >= _GARBLED_AFTER
             and self._received_at_invalid == self.counters["received"]
@@ -96,17 +106,27 @@ class Device(ABC):
 
     def is_foreign(self, sender: Endpoint, host: str, setting: str, now: float) -> bool:
         """Judge a sender other than `self.sender`, and count it if it is to be ignored."""
-        in_use = self.sender is not None and now - self.clock.sampled < _PORT_RELEASED_AFTER
-        if sender[0] == host and not in_use:
-            return False
-        self.counters["foreign"] += 1
         where = f"{sender[0]}:{sender[1]}"
-        if sender[0] == host:
-            self.warn("foreign", f"has a second sender on its port, {where}, which is ignored.")
-        else:
+        if self.emulator is not None:
+            if sender != self.emulator:
+                self.second_sender(where, now)
+            return sender != self.emulator
+        if sender[0] != host:
+            self.counters["foreign"] += 1
             cure = f"If that is the device, correct {self.context.key}.{setting}."
             self.warn("foreign", f"is expected at {host}; {where} is ignored. {cure}")
-        return True
+            return True
+        in_use = self.sender is not None and now - self.clock.sampled < _PORT_RELEASED_AFTER
+        if in_use:
+            self.second_sender(where, now)
+        return in_use
+
+    def second_sender(self, who: str, now: float) -> None:
+        """Count a message of someone who might be taken for the device. A few stop the run."""
+        self.counters["foreign"] += 1
+        goes_on = now - self._intruded < _INTRUSION_LASTS
+        self._intrusions, self._intruded = self._intrusions * goes_on + 1, now
+        self.warn("foreign", f"has a second sender on its port, {who}, which is not answered.")
 
     def warn(self, topic: str, text: str) -> None:
         """Tell the operator, once per topic until the next reset. `text` follows the name."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hilbridge.config.facility import Facility
 from hilbridge.drivers.clocks import Timeline
 from hilbridge.drivers.device import Context, Device, SensorDriver
+from hilbridge.drivers.gate import Gate
 from hilbridge.drivers.registry import ROBOTS, SENSORS, find_driver
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.errors import InputError
@@ -40,6 +41,8 @@ class Links:
         except BaseException:
             self.close()
             raise
+        self.gate = Gate(facility, (self._chaser, self._target))
+        """Every command passes it on its way to the drivers."""
 
     def read(self) -> Readings:
         """Return the newest sample of every device, in the lab frame and SI units."""
@@ -53,9 +56,17 @@ class Links:
     def write(self, time: float, setpoints: Setpoints | None) -> None:
         """Take the setpoints for loop time `time`. With None, the robots stay where they are."""
         self._timeline.newest = time
-        chaser, target = setpoints or (None, None)
-        self._chaser.write(time, chaser)
-        self._target.write(time, target)
+        if setpoints is not None:
+            self.gate.write(time, setpoints, self._timeline.now())
+            return
+        self.gate.release()
+        self._chaser.write(time, None)
+        self._target.write(time, None)
+
+    def wait(self, time: float) -> None:
+        """In place of `read` and `write` while `gate.waiting`: lead the robots on to `time`."""
+        self._timeline.newest = time
+        self.gate.wait(time, self._timeline.now())
 
     def finish(self) -> None:
         """Begin each protocol's clean end. The reactor must be served until `finished`."""

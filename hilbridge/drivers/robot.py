@@ -1,12 +1,14 @@
-"""The base of robot drivers: frames, the setpoint stream, and when a robot may follow it."""
+"""The base of robot drivers: frames, and when a robot may follow its setpoints."""
 
 from abc import abstractmethod
 from math import inf, isfinite, radians
 
+from hilbridge.config.base import split_address
 from hilbridge.config.facility import Robot
 from hilbridge.drivers.clocks import WENT_BACK
 from hilbridge.drivers.device import Context, Device
-from hilbridge.drivers.stream import LONGEST_LAG, Playhead, SetpointStream, Target, apart
+from hilbridge.drivers.feed import RIDDEN, Feed
+from hilbridge.drivers.stream import Target, apart
 from hilbridge.geometry import (
     NO_ROTATION,
     ZERO,
@@ -20,9 +22,10 @@ from hilbridge.geometry import (
 )
 from hilbridge.readings import Joints, RobotReading, Setpoint, Status
 
-_ENGAGE_DISTANCE = 0.0005
-_ENGAGE_ANGLE = radians(0.2)
+_NEAR = (0.0005, radians(0.2))
 """A robot begins to follow only setpoints that are this near to where it rests, m and rad."""
+_NO_STEP = 0.05
+"""The share of a cycle's acceleration below which a step is mere rounding."""
 _MOVED_BY_OTHERS = (Status.PAUSED, Status.EMERGENCY_STOP, Status.DEVICE_FAULT)
 """A robot in these conditions may be braking or jogged, so what it is sent goes along."""
 _FINISH_TIMEOUT = 0.5
@@ -37,23 +40,24 @@ class RobotDriver(Device):
 
     Attributes:
         period: The robot's cycle, s.
-        held: The target that the robot was last sent.
-        following: Whether that came from the loop's setpoints.
+        feed: Its half of the wire gate, through which every target passes.
         ending: Whether the protocol's clean end has been asked for.
         elapsed: The robot's time since the message that was last answered, s.
     """
 
     def __init__(self, context: Context, robot: Robot, period: float) -> None:
         super().__init__(context)
-        self.counters.update(skipped=0, restarts=0)
+        self.counters.update(skipped=0, restarts=0, gaps=0)
         self.period = period
-        self.held: Target = (0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0)
-        self.following = False
+        self.feed = Feed()
+        if robot.emulated and split_address(robot.controller)[1]:
+            host, port = split_address(robot.controller)
+            self.emulator = ("127.0.0.1" if host == "0.0.0.0" else host, port)
         self.ending = False
         self.elapsed = 0.0
-        self._stream = SetpointStream()
-        self._playhead = Playhead()
-        self._lag = 0.0
+        self._resumes = context.facility.limits.resumes(context.facility.emulated)
+        self._unreported = Status.READY
+        self._answered = -inf
         self._seated = False
         self._end_deadline = inf
         self._previous, self._step_time = self.held, period
@@ -64,6 +68,24 @@ class RobotDriver(Device):
         self._tcp_in_mockup = invert(self._mockup_in_tcp)
         self._base_is_turned = self._base_in_lab[1] != NO_ROTATION
         self._tcp_is_mockup = robot.tool == robot.mount
+
+    @property
+    def held(self) -> Target:
+        """The target that the robot was last sent."""
+        return self.feed.held
+
+    @held.setter
+    def held(self, target: Target) -> None:
+        self.feed.held = target
+
+    @property
+    def following(self) -> bool:
+        """Whether that came from the loop's setpoints."""
+        return self.feed.following
+
+    @following.setter
+    def following(self, follows: bool) -> None:
+        self.feed.following = follows
 
     @abstractmethod
     def measure(self) -> tuple[Target, Joints]:
@@ -84,7 +106,9 @@ class RobotDriver(Device):
             else:
                 pose = (add(self._base_in_lab[0], pose[0]), pose[1])
         age = loop_time - self.sampled(loop_time)
-        self._reading = RobotReading(pose, rail, joints, age, self._lag, self.status)
+        feed, status, self._unreported = self.feed, self.status or self._unreported, Status.READY
+        lag = feed.lag + feed.backlog if feed.following else 0.0
+        self._reading = RobotReading(pose, rail, joints, age, lag, status)
         return self._reading
 
     def observe(self, measured: Target) -> None:
@@ -92,8 +116,9 @@ class RobotDriver(Device):
 
     def write(self, time: float, setpoint: Setpoint | None) -> None:
         """Take the setpoint for loop time `time`; with None the robot stays at the last one."""
+        feed = self.feed
         if setpoint is None:
-            self._stream.armed = False
+            feed.release()
             return
         pose, rail = setpoint
         if self._base_is_turned:
@@ -104,10 +129,21 @@ class RobotDriver(Device):
             pose = compose(pose, self._tcp_in_mockup)
         target = (*pose[0], *pose[1], rail)
         if not isfinite(sum(target)) or not any(pose[1]):
-            self._stream.armed = False
+            feed.release()
             self.warn("setpoint", "was not sent a setpoint that is no valid pose.")
-        elif self._stream.append(time, target):
-            self.following = False
+            return
+        if not feed.following and feed.may_engage:
+            self._engage(target)
+        feed.write(time, target)
+
+    def check_silence(self, now: float) -> None:
+        """Note a gap if, by host time `now`, a moving robot has gone unanswered for too long."""
+        if now - self._answered > (RIDDEN + 1.5) * self.period and self.feed.moving:
+            self.feed.interrupt()
+
+    def give_up(self) -> None:
+        """Leave the robot where a gap has stopped it, and have the guard end the run."""
+        self.feed.halted, self._unreported = True, Status.GAP
 
     def admit(self, stamp: float, now: float) -> bool:
         """Judge a message by its stamp (s) and its arrival (host time): whether it is new."""
@@ -135,7 +171,7 @@ class RobotDriver(Device):
     def interrupted(self, status: Status) -> None:
         """Give up the held target. If the robot was armed, `status` stays until the reset."""
         self._seated = self.following = False
-        if self._stream.armed and not self.ending:
+        if self.feed.stream.armed and not self.ending:
             self.latched = self.latched or status
 
     def seat(self) -> None:
@@ -147,26 +183,29 @@ class RobotDriver(Device):
         """Return the target that would leave the robot where it is."""
         return self.measure()[0]
 
-    def next_target(self, now: float, heard: bool = True) -> Target:
+    def next_target(self, now: float, heard: bool = True, pending: int = 0) -> Target:
         """Return the answer to the newest message: the stream at the robot's time, or a hold.
 
         Args:
             now: Host time, s.
-            heard: False if the robot is known to have missed the previous answer.
+            heard: False if the robot is known to have taken no answer since its previous message.
+            pending: How many answers that followed the one which it took last are under way.
         """
-        goal = self.sampled(self.timeline.sync(now))
-        elapsed, self.elapsed = self.elapsed, 0.0
+        feed, goal = self.feed, self.sampled(self.timeline.sync(now))
+        elapsed, self.elapsed, self._answered = self.elapsed, 0.0, now
+        if feed.following and (self.condition or self.latched or self.ending):
+            feed.following, self._unreported = False, self.condition
         if not self._seated or self.condition in _MOVED_BY_OTHERS:
             self._seated = True
             self.seat()
-        self._previous, self._lag = self.held, 0.0
-        if self.condition or self.latched or self.ending:
-            self.following = False
-        elif self.following:
-            self._follow(goal, elapsed, heard)
-        elif self._stream.armed:
-            self._engage(goal)
-        return self.held
+        self._previous = feed.held
+        self._step_time = elapsed if 0.5 < elapsed / self.period < 2.5 else self.period
+        if feed.answer(goal, elapsed, self.period, heard, pending):
+            self._previous = feed.held
+            self.counters["gaps"] += 1
+            if not self._resumes:
+                self.give_up()
+        return feed.held
 
     def twist(self) -> tuple[Twist, float]:
         """Return the TCP's twist in base axes and the rail's speed that led to `held`."""
@@ -178,8 +217,9 @@ class RobotDriver(Device):
 
     def reset(self) -> None:
         """Clear what was latched. A robot that had stopped following waits to be armed anew."""
+        self._unreported = Status.READY
         if self.latched:
-            self._stream.armed = False
+            self.feed.release()
         super().reset()
 
     def finish(self) -> None:
@@ -199,25 +239,16 @@ class RobotDriver(Device):
         """Whether the controller has taken the clean end."""
         return True
 
-    def _follow(self, goal: float, elapsed: float, heard: bool) -> None:
-        playhead, stream = self._playhead, self._stream
-        if playhead.position >= stream.still_since:
-            playhead.seek(max(goal, playhead.position))
-            self.following = stream.armed
-        elif goal - playhead.position > LONGEST_LAG:
-            self.following = False
+    def _engage(self, first: Target) -> None:
+        """Begin to follow a stream that has not moved yet, if that takes no step."""
+        if not self._seated or self.condition or self.latched or self.ending:
             return
-        else:
-            playhead.advance(goal, self.timeline.newest, elapsed, self.period, heard)
-        self._lag = goal - playhead.position
-        self._step_time = elapsed if 0.5 < elapsed / self.period < 2.5 else self.period
-        self.held = stream.sample(playhead.position)
-
-    def _engage(self, goal: float) -> None:
-        self._playhead.seek(goal)
-        target = self._stream.sample(goal)
-        if apart(target, self.resting_target(), _ENGAGE_DISTANCE, _ENGAGE_ANGLE):
+        measured = self.measure()[0]
+        anchor = self.resting_target() if apart(self.held, measured, *_NEAR) else self.held
+        small = not apart(first, anchor, *_NEAR)
+        if not small and apart(first, measured, *_NEAR):
             self.warn("engage", "stays where it is: its setpoints are too far away to step to.")
-        else:
-            self.held = self._previous = target
-            self.following = True
+            return
+        limits, span = self.context.facility.limits, _NO_STEP * self.period**2
+        noise = (limits.acceleration * span, radians(limits.angular_acceleration_deg) * span)
+        self.feed.engage(first, anchor, small, noise)

@@ -7,9 +7,6 @@ from math import copysign, hypot, inf
 Target = tuple[float, float, float, float, float, float, float, float]
 """A TCP in its robot's base frame, and the rail: x, y, z, then w, x, y, z, then the carriage."""
 
-LONGEST_LAG = 1.5
-"""A robot that falls further behind the loop is not led through the rest of the motion, s."""
-
 _HISTORY = 2048
 _CATCH_UP_TIME = 0.2
 """Time constant with which a lag decays, s."""
@@ -27,19 +24,19 @@ class SetpointStream:
     Attributes:
         armed: Whether the loop is writing setpoints.
         still_since: Loop time from which on all setpoints are the same, s.
+        newest: Loop time of the newest setpoint, s.
     """
 
     def __init__(self) -> None:
         self.armed = False
-        self.still_since = -inf
+        self.still_since = self.newest = -inf
         self._times: deque[float] = deque(maxlen=_HISTORY)
         self._targets: deque[Target] = deque(maxlen=_HISTORY)
 
-    def append(self, time: float, target: Target) -> bool:
-        """Add a setpoint. Return whether it begins a new curve."""
+    def append(self, time: float, target: Target) -> None:
+        """Add a setpoint. Unless the stream is armed, it begins a new curve."""
         times, targets = self._times, self._targets
-        begins = not self.armed or time <= times[-1]
-        if begins:
+        if not self.armed:
             times.clear()
             targets.clear()
             self.armed, self.still_since = True, -inf
@@ -47,7 +44,7 @@ class SetpointStream:
             self.still_since = time
         times.append(time)
         targets.append(target)
-        return begins
+        self.newest = time
 
     def sample(self, time: float) -> Target:
         """Return the setpoint at loop time `time`; beyond either end, that end."""
@@ -73,7 +70,7 @@ class Playhead:
     """A robot's position in the stream: it runs on the robot's clock and leans to loop time.
 
     It never goes back and never passes the newest setpoint. One lost cycle is made up at once;
-    anything longer becomes a lag, which decays gently.
+    a second one becomes a lag, which decays gently.
 
     Attributes:
         position: Loop time of the setpoint that the robot was last sent, s.

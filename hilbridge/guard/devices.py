@@ -3,7 +3,7 @@
 from math import degrees, dist, hypot, isfinite, remainder
 
 from hilbridge.config.facility import Facility
-from hilbridge.geometry import Wrench, norm, quat_normalized, rotation_between
+from hilbridge.geometry import norm, quat_normalized, rotation_between
 from hilbridge.guard.envelope import Envelope, holds
 from hilbridge.guard.violation import Violation
 from hilbridge.readings import (
@@ -23,7 +23,7 @@ _SINGULAR_DEGREES = 0.5
 
 
 class Devices:
-    """Judges status, age and load.
+    """Judges status and age.
 
     Attributes:
         silences: For each robot and its sensor, the oldest acceptable reading, s.
@@ -37,10 +37,6 @@ class Devices:
             for robot in facility.robots.pair
         ]
         self._has_sensor = [craft in facility.sensors for craft in CRAFTS]
-        self._limits = self._tolerated = (limits.force, limits.torque)
-        self._touch = limits.touch_force
-        self._patience = round(limits.overload_ms / 1000.0 / period)
-        self._overloads = 0
 
     def check(self, readings: Readings) -> None:
         """Refuse a device that is not ready, or has been silent for too long."""
@@ -52,26 +48,6 @@ class Devices:
                 sensor = readings.sensors[index] or SensorReading()
                 if not (sensor.status == Status.READY and sensor.age <= silence):
                     raise self._unfit(CRAFTS[index], "force sensor", sensor)
-
-    def check_load(self, load: Wrench) -> None:
-        """Refuse a force or a torque that has been beyond its limit for too long, or is NaN."""
-        force, torque = hypot(*load[0]), hypot(*load[1])
-        if force <= self._limits[0] and torque <= self._limits[1]:
-            self._tolerated = self._limits
-        if force <= self._tolerated[0] and torque <= self._tolerated[1]:
-            self._overloads = 0
-            return
-        self._overloads += 1
-        if self._overloads <= self._patience and isfinite(force + torque):
-            return
-        if not force <= self._tolerated[0]:
-            raise _overload("force", force, self._limits[0], "N")
-        raise _overload("torque", torque, self._limits[1], "Nm")
-
-    def tolerate(self, load: Wrench) -> None:
-        """Accept this load and a little more, until it has fallen below the limits."""
-        force, torque = (1.05 * norm(part) + self._touch for part in load)
-        self._tolerated = (max(self._limits[0], force), max(self._limits[1], torque))
 
     def stand(self, envelope: Envelope, reading: RobotReading) -> tuple[Setpoint, Solution]:
         """Return where a robot stands, with its joints on the twin.
@@ -124,9 +100,3 @@ class Devices:
         if device == "robot":
             cure += "; an emergency stop can silence it too"
         return Violation("silence", problem, cure, craft)
-
-
-def _overload(what: str, value: float, limit: float, unit: str) -> Violation:
-    problem = f"The contact {what} is {value:.0f} {unit}; the limit is {limit:g} {unit}"
-    cure = f"Approach more slowly, or raise facility.limits.{what} if the mock-ups can take it"
-    return Violation(what, problem, cure)

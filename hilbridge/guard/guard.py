@@ -15,6 +15,7 @@ from hilbridge.guard import refusal, stage
 from hilbridge.guard.clearance import Clearance
 from hilbridge.guard.devices import Devices
 from hilbridge.guard.envelope import Envelope
+from hilbridge.guard.loads import Loads
 from hilbridge.guard.motion import glide, stop
 from hilbridge.guard.tracking import Tracking
 from hilbridge.guard.violation import Violation
@@ -56,6 +57,7 @@ class Guard:
         self.facility, self.period, self._emit = facility, period, emit
         self.clearance = Clearance(facility, scenario)
         self._devices = Devices(facility, period)
+        self._loads = [Loads(facility.limits, period, craft) for craft in (None, "target")]
         robots = list(zip(CRAFTS, facility.robots.pair, self._devices.silences, strict=True))
         self.envelopes = [Envelope(c, robot, facility.limits, period) for c, robot, _ in robots]
         self._tracking = [Tracking(c, robot, facility, period, s) for c, robot, s in robots]
@@ -66,7 +68,7 @@ class Guard:
         self._stop: Iterator[Setpoints] | None = None
         self.fault: str | None = None
         self.violation: Violation | None = None
-        self.at_rest, self.under_way = True, False
+        self.at_rest, self.under_way, self._tripped = True, False, False
         self.signals = [
             *_signals("chaser"),
             *_signals("target"),
@@ -88,10 +90,12 @@ class Guard:
 
     def values(self) -> list[float]:
         """Return the values of `signals`, for the last command."""
-        return [*self._values.tolist(), float(self.fault is not None)]
+        return [*self._values.tolist(), float(self._tripped)]
 
     def arm(self, readings: Readings) -> Setpoints:
-        """Take over at the measured poses, at rest, and clear the latch.
+        """Take over at the measured poses, at rest, and let setpoints pass again.
+
+        After a fault that is for a retreat only: `guard.tripped` stays 1.
 
         Raises:
             Violation: A device is not ready, or a robot is not where its joints say.
@@ -110,27 +114,34 @@ class Guard:
     def trip(self, cause: str | Violation) -> None:
         """Latch a fault. Only the first one is kept."""
         if self.fault is None:
-            self.fault = str(cause)
+            self.fault, self._tripped = str(cause), True
             if isinstance(cause, Violation):
                 self.violation = cause
                 self._emit("guard", f"The guard has tripped: {cause.kind}.", cause.data)
 
-    def tolerate(self, load: Wrench) -> None:
-        """Accept a load beyond the limits until it has fallen below them, to leave a contact."""
-        self._devices.tolerate(load)
+    def tolerate(self, load: Wrench, which: int = 0) -> None:
+        """Accept the first or second load of `check` beyond the limits, to leave a contact."""
+        self._loads[which].tolerate(load)
 
-    def check(self, proposed: Setpoints | None, readings: Readings, load: Wrench) -> Setpoints:
+    def check(
+        self,
+        proposed: Setpoints | None,
+        readings: Readings,
+        load: Wrench,
+        second: Wrench = NO_WRENCH,
+    ) -> Setpoints:
         """Return the next command: `proposed` itself, or else a step of a stop.
 
         Args:
             proposed: The wish. None asks for a stop, which is no fault.
             readings: The devices, at the start of this cycle.
             load: The contact's wrench on the chaser's mock-up, in lab axes.
+            second: What the target's sensor reads, if both robots have one.
         """
         if self._readings is None:
             raise Violation("unarmed", "The guard has not taken over the robots", "")
         self._readings, self._load = readings, load
-        unfit = self._unfit(readings, load)
+        unfit = self._unfit(readings, load, second)
         if proposed is None or unfit is not None or self.fault is not None:
             self._tell(self.command, readings)
             self._judge(False)
@@ -149,12 +160,14 @@ class Guard:
         self._stop, self.at_rest, self.under_way = None, False, True
         return True
 
-    def _unfit(self, readings: Readings, load: Wrench) -> Violation | None:
+    def _unfit(self, readings: Readings, load: Wrench, second: Wrench) -> Violation | None:
         """Return what speaks against the devices."""
         try:
             if self.fault is None:
                 self._devices.check(readings)
-                self._devices.check_load(load)
+                self._loads[0].check(load)
+                if second is not NO_WRENCH:
+                    self._loads[1].check(second)
         except Violation as violation:
             return violation.with_traceback(None)
         return None

@@ -20,15 +20,22 @@ def all_emulated(facility: Facility) -> Facility:
     return _with_devices(facility, lambda _: {"emulated": True})
 
 
-def with_ports(facility: Facility, virtual: bool) -> Facility:
-    """Return the facility with a free port wherever an emulated device has port 0."""
+def with_ports(facility: Facility, virtual: bool, apart: bool = False) -> Facility:
+    """Return the facility with a free port wherever an emulated device has port 0.
+
+    The bridge believes an emulated robot only from its own port. If the two are started `apart`,
+    they cannot tell each other that, so it follows from the port on which the bridge listens.
+    """
     ports = iter(_SPARE_PORTS if virtual else random.sample(_SPARE_PORTS, 200))
 
     def changes(device: Any) -> dict[str, Any]:
         found = {}
         for key in _ADDRESS_KEYS:
             host, port = split_address(getattr(device, key, None) or ":1")
-            if device.emulated and port == 0:
+            listen = split_address(getattr(device, "listen", None) or ":0")[1]
+            if device.emulated and port == 0 and apart and listen and key == "controller":
+                found[key] = f"{host}:{_SPARE_PORTS[(listen + 1000) % len(_SPARE_PORTS)]}"
+            elif device.emulated and port == 0:
                 found[key] = f"{host}:{next(p for p in ports if virtual or _is_free(host, p))}"
         return found
 

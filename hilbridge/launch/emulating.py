@@ -30,7 +30,7 @@ def emulate(
         shared: See `Emulators`.
         say: Takes a line for the user.
     """
-    facility = with_ports(all_emulated(facility), virtual=False)
+    facility = with_ports(all_emulated(facility), virtual=False, apart=shared is not None)
     known = sim_robots.device_names(facility)
     for name in devices:
         if name not in known:

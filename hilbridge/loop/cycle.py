@@ -86,7 +86,7 @@ class Cycle:
         """Return the state of everything at `t`."""
         state = self.machine.state
         step = self.program.step if state is RUNNING else self.machine.stop_step
-        row = [self.t, step, state, self.count, inputs.disturbed, *self._values]
+        row = [self.t, step, state, self.count, inputs.disturbed, inputs.restarting, *self._values]
         row += self.rig.values()
         row += inputs.guidance
         return row
@@ -130,6 +130,8 @@ class Cycle:
         return None
 
     def _observe(self, inputs: Inputs) -> None:
+        if inputs.restarting:  # To a program that is no better than a stall.
+            inputs = inputs._replace(disturbed=True)
         try:
             self.program.observe(inputs, self.rig.commands)
         finally:

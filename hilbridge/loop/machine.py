@@ -37,7 +37,7 @@ class Machine:
         """The state that the operator is waiting for."""
         self._waited = self.stop_step = 0
         self._ending = "aborted"
-        self._retreat_next = False
+        self._retreat_next = self._latched = False
         self._move: Iterator[Setpoints] | None = None
         self._move_reaches = ENGAGED
 
@@ -92,9 +92,15 @@ class Machine:
             if self.state is MOVING_TO_START:
                 self._enter(ENGAGED)
                 self._enter(self._move_reaches)
-        elif self.state is STOPPING and rig.at_rest:
-            self._come_to_rest()
+        elif self.state is STOPPING:
+            self._waited += 1
+            if rig.at_rest and self._is_witnessed():
+                self._come_to_rest()
         return None
+
+    def _is_witnessed(self) -> bool:
+        """A run completes only once every device has been heard from since its last motion."""
+        return self._ending == "aborted" or self._rig.has_heard(self._waited * self._job.period)
 
     def _hold_when_free(self) -> None:
         self._waited += 1
@@ -125,7 +131,7 @@ class Machine:
         if fault is None:
             self._stop(self._program.outcome or "aborted", "", 0)
             return
-        self._move = None
+        self._move, self._latched = None, True
         if self.state < STOPPING or (self.state is STOPPING and self._ending != "aborted"):
             self._emit("fault", fault, {})
             self._stop("aborted", fault, step)
@@ -142,10 +148,10 @@ class Machine:
     def _come_to_rest(self) -> None:
         if self._retreat_next:
             self._retreat_next = False
-            self._move = self._rig.retreat()
+            self._move, self._waited = self._rig.retreat(), 0
             return
         self.stop_step = 0
-        self._enter(STOPPED if self._rig.fault is None else FAULT)
+        self._enter(FAULT if self._latched else STOPPED)
         self.outcome = self.outcome or self._ending
 
     def _enter(self, state: State) -> None:

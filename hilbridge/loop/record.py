@@ -24,6 +24,7 @@ LEADING = [
     Signal("loop.state", "", _STATES),
     Signal("loop.cycle", "", "Cycles since the session began"),
     Signal("loop.disturbed", "", "1 if this cycle started a whole period late: a stall"),
+    Signal("loop.restarting", "", "1 while the robots start again from rest, after a gap"),
 ]
 TRAILING = [
     Signal("loop.lateness", "s", "By how much this cycle started after its deadline"),
@@ -79,7 +80,8 @@ def device_values(commands: Setpoints | None, readings: Readings) -> list[float]
 def inputs_of(row: Mapping[str, float]) -> Inputs:
     """Return the inputs that a logged row was made from."""
     answer = [value for name, value in row.items() if name.startswith("controller.")]
-    return Inputs(readings_of(row), bool(row["loop.disturbed"]), answer)
+    restarting = bool(row.get("loop.restarting", 0.0))
+    return Inputs(readings_of(row), bool(row["loop.disturbed"]), answer, restarting)
 
 
 def readings_of(row: Mapping[str, float]) -> Readings | None:

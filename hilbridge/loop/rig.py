@@ -5,6 +5,7 @@ from traceback import extract_tb
 
 from hilbridge.config.facility import Facility
 from hilbridge.contact.sensing.load_cell import LoadCell
+from hilbridge.geometry import NO_WRENCH, Wrench
 from hilbridge.guard.guard import Guard
 from hilbridge.loop.program import Program, Steered
 from hilbridge.loop.record import device_signals, device_values
@@ -31,6 +32,9 @@ class NoRig:
         """The guard's newest output; None until it has taken the robots over."""
         self.fault: str | None = None
         self.at_rest = True
+        """Whether the guard has finished any stop, and the robots have been sent all of it."""
+        self.taken_over = False
+        """Set when `commands` begin anew, at the measured poses. The wire gate has to know."""
 
     def sense(self, readings: Readings | None, free: bool) -> None:
         """Take in the readings. `free`: no contact is possible, so sensors may be tared."""
@@ -39,8 +43,12 @@ class NoRig:
         """Return why the robots cannot be taken over yet, or None if they can."""
         return None
 
+    def has_heard(self, seconds: float) -> bool:
+        """Return whether every device has taken a sample within so many seconds."""
+        return True
+
     def take_over(self) -> None:
-        """Start to command the robots from where they stand, and clear a latched fault."""
+        """Start to command the robots from where they stand, whatever the fault."""
         self.fault = None
 
     def move_to(self, program: Program, moving: bool) -> Iterator[Setpoints]:
@@ -89,10 +97,15 @@ class Rig(NoRig):
                     return f"The {craft}'s {kind} {device.status.cause}."
         return None if self._cell.ready else "The force/torque sensors are not tared yet."
 
+    def has_heard(self, seconds: float) -> bool:
+        """Look at the ages."""
+        devices = (*self._readings.robots, *self._readings.sensors)
+        return all(device.age <= seconds for device in devices if device is not None)
+
     def take_over(self) -> None:
         """Arm the guard at the measured poses."""
         self.commands = self._guard.arm(self._readings)
-        self.fault = None
+        self.fault, self.taken_over = None, True
 
     def move_to(self, program: Program, moving: bool) -> Iterator[Setpoints]:
         """Plan the move to start."""
@@ -105,6 +118,7 @@ class Rig(NoRig):
 
     def retreat(self) -> Iterator[Setpoints]:
         """Plan a move along the contact force."""
+        self._guard.tolerate(self._second_load(), 1)
         return retreat(self._guard, self._cell.load)
 
     def trip(self, cause: str) -> None:
@@ -116,13 +130,22 @@ class Rig(NoRig):
     def gate(self, proposed: Setpoints | None) -> None:
         """Pass the setpoints through the guard. This is the only place where commands are made."""
         if self.commands is not None:
-            guard = self._guard
+            guard, readings = self._guard, self._readings
+            loads = (self._cell.load, self._second_load())
             try:
-                self.commands = guard.check(proposed, self._readings, self._cell.load)
+                self.commands = guard.check(proposed, readings, *loads)
             except Exception as error:
                 guard.trip(internal_error(error))
-                self.commands = guard.check(None, self._readings, self._cell.load)
-            self.fault, self.at_rest = guard.fault, guard.at_rest
+                self.commands = guard.check(None, readings, *loads)
+            self.fault = guard.fault
+            self.at_rest = guard.at_rest and all(
+                r.lag < 0.5 * guard.period for r in readings.robots
+            )
+
+    def _second_load(self) -> Wrench:
+        """Return the load on the target, if it has a sensor besides the one of `LoadCell.load`."""
+        sensors = self._cell.sensors
+        return sensors[1].load if len(sensors) == 2 else NO_WRENCH
 
     def values(self) -> list[float]:
         """Return commands, readings, wrenches and margins."""

@@ -56,6 +56,8 @@ class Station:
         self._counted: dict[str, dict[str, float]] = {}
         self.cycle: Cycle | None = None
         self._cycling = False
+        self._restarted: float | None = None
+        """While the robots start again after a gap: since when, in host time."""
         self.in_session = False
         self.readings: Readings | None = None
         if facility is not None:
@@ -67,19 +69,23 @@ class Station:
         pacer, links, now = self._pacer, self._links, self._now
         lateness = pacer.wait()
         began = now()
+        cycle = self.cycle
+        if pacer.stalled and cycle is not None and self.in_session:
+            text = f"The loop stalled for {1000 * lateness:.0f} ms."
+            cycle.emit("stall", text, {"lateness": lateness, "now": began})
+        if links is not None and links.gate.waiting:
+            links.wait(pacer.next_time)
+            return
         if links is not None:
             self.readings = links.read()
-        cycle = self.cycle
         if cycle is None or not self._cycling:
             if links is not None:
                 links.write(pacer.next_time, None)
             return
-        if pacer.stalled and self.in_session:
-            text = f"The loop stalled for {1000 * lateness:.0f} ms."
-            cycle.emit("stall", text, {"lateness": lateness, "now": began})
-        row = cycle.step(Inputs(self.readings, pacer.stalled, self._answer(cycle)))
+        restarting = self._restarted is not None
+        row = cycle.step(Inputs(self.readings, pacer.stalled, self._answer(cycle), restarting))
         if links is not None:
-            links.write(pacer.next_time, cycle.rig.commands)
+            self._write(links, cycle, began)
         if self._controller is not None and cycle.state is State.RUNNING:
             self._controller.publish(row)
         self._outlet.row(self._pack(*row, lateness, now() - began))
@@ -108,7 +114,7 @@ class Station:
         cycle.on_event = self._on_event
         for event in prepared.events:
             self._on_event(event)
-        self.cycle, self._cycling = cycle, False
+        self.cycle, self._cycling, self._restarted = cycle, False, None
         self._pack = Struct(f"{len(cycle.signals)}d").pack
         self._pacer.restart(cycle.job.period)
 
@@ -156,6 +162,23 @@ class Station:
                     break
                 self.tick()
             self._links.close()
+
+    def _write(self, links: Links, cycle: Cycle, now: float) -> None:
+        """Hand the cycle's commands to the wire gate, and log what that has had to do."""
+        gate, rig = links.gate, cycle.rig
+        if rig.taken_over:
+            rig.taken_over = False
+            gate.release()
+        if rig.fault is not None:
+            gate.halt()
+        links.write(self._pacer.next_time, rig.commands)
+        if gate.restarting and rig.fault is None:
+            self._restarted = now if self._restarted is None else self._restarted
+        elif self._restarted is not None:
+            took, self._restarted = now - self._restarted, None
+            if rig.fault is None and self.in_session:
+                text = f"After a gap the robots started from rest, which took {1000 * took:.0f} ms."
+                cycle.emit("gap", text, {"duration": took, "now": now})
 
     def _connect_controller(self, cycle: Cycle) -> None:
         if self._controller is not None:

@@ -30,6 +30,7 @@ class AbbEgm(Controller):
         self._smoothing = 1.0 - exp(-tau * egm.filter_hz * self.period)
         self._largest_joint_step = radians(egm.max_speed_deviation_deg) * self.period
         self._timeout = egm.timeout
+        self._guided_at = self.reactor.now()
         self._queue: deque[Correction] = deque(maxlen=true_robot(bench).queue_length)
         self._outgoing = self.path("to-bridge", self._send)
         self._incoming = self.path("from-bridge", self._take)
@@ -50,6 +51,7 @@ class AbbEgm(Controller):
         else:
             self._forget_target()
             self.arm.brake(time)
+        self._guided_at = time
         stopped = "emergency-stop" in self.faults
         if "restart" in self.faults or not (self.running or stopped):
             return
@@ -69,28 +71,26 @@ class AbbEgm(Controller):
         self._speed: Sequence[float] = _AT_REST
         self._error: Sequence[float] = _AT_REST
         self._utilization = 0.0
-        self._fell_behind = False
 
     def _guide(self, time: float) -> None:
-        if self.stalled or (self._fell_behind and not self._queue):
-            # This process has stalled, and what it holds is old. A real controller would have
-            # kept up, so the next message is caught up with at once.
-            self._queue.clear()
-            self._fell_behind = self._target is not None
-            self._unanswered += not self.stalled
-            self.arm.hold(time)
-        else:
-            self._unanswered = 0 if self._queue else self._unanswered + 1
-            if self._queue:
-                self._target = self._queue.popleft()
-            if self._target is None:
-                self.arm.brake(time)
-            elif failure := self._steer(time, self._target):
-                self.end_program(failure)
+        if self.stalled:
+            # This process has stalled. A real controller would have gone on with what it had.
+            for missed in range(round((time - self._guided_at) / self.period) - 1, 0, -1):
+                self._cycle(time - missed * self.period)
+        self._unanswered = 0 if self._queue else self._unanswered + 1
+        self._cycle(time)
         if not self.contacted:
             self._unanswered = 0
         elif self._unanswered * self.period > self._timeout:
             self.end_program(f"no message came for {self._timeout:g} s (ERR_UDPUC_COMM)")
+
+    def _cycle(self, time: float) -> None:
+        if self._queue:
+            self._target = self._queue.popleft()
+        if self._target is None or not self.running:
+            self.arm.brake(time)
+        elif failure := self._steer(time, self._target):
+            self.end_program(failure)
 
     def _steer(self, time: float, target: Correction) -> str:
         arm, gain, period = self.arm, self._gain, self.period
@@ -99,12 +99,6 @@ class AbbEgm(Controller):
             *rotation_between(arm.tcp[1], target.tcp[1]),
             target.rail - arm.rail if self._has_rail and target.rail is not None else 0.0,
         )
-        if self._fell_behind:
-            self._fell_behind = False
-            behind = zip(error, self._error, self._speed, strict=True)
-            return arm.command(
-                time, *self._moved([e - old + v * period for e, old, v in behind], 1)
-            )
         self._error = error
         wanted = (*target.twist[0], *target.twist[1], target.rail_speed * self._has_rail)
         self._speed = speed = [

@@ -80,7 +80,7 @@ class AdaptedRobot(Controller):
     def start_program(self) -> None:
         """Begin a new run."""
         self._run += 1
-        self._seq = self._answered = self._unanswered = 0
+        self._seq = self._answered = self._taken = self._unanswered = 0
         self._newest: Command | None = None
         self._following = False
 
@@ -113,6 +113,8 @@ class AdaptedRobot(Controller):
             "quaternion": quaternion,
             "joints": joints,
             "rail": rail,
+            "taken": self._taken,
+            "emulator": "hilbridge",
         }
         self._outgoing.carry(msgpack.packb(state))
 
@@ -124,7 +126,7 @@ class AdaptedRobot(Controller):
             if self._unanswered >= self._timeout:
                 self.end_program(f"no command came for {self._unanswered} cycles")
             return
-        self._unanswered, self._following = 0, newest.mode == "follow"
+        self._unanswered, self._taken, self._following = 0, newest.seq, newest.mode == "follow"
         if not self._following:
             self.arm.hold(time)
         elif failure := self.arm.command(time, newest.tcp, newest.rail if self._has_rail else 0.0):
@@ -179,6 +181,7 @@ class AdaptedSensor(Device):
             "status": "saturated" if self._gauge.saturated else "ready",
             "force": values[:3],
             "torque": values[3:],
+            "emulator": "hilbridge",
         }
         self._outgoing.carry(msgpack.packb(wrench))
 

@@ -57,21 +57,37 @@ def test_age_grows_in_silence_and_the_end_does_not_wait_for_ever(driver):
     assert lab.run(0.51).links.finished
 
 
+def message(driver, number):
+    return telegram(4 * number) if driver == "kuka-rsi" else egm_robot(number).SerializeToString()
+
+
 @pytest.mark.parametrize("host", ["127.0.0.2", "127.0.0.1"])
 @pytest.mark.parametrize("driver", ["kuka-rsi", "abb-egm"])
-def test_datagrams_from_anyone_but_the_controller_are_dropped_and_counted(driver, host):
-    lab = Lab(facility(driver)).ready(climb(0.01))
-    stranger = Peer(lab, (host, 0))
-    for n in range(10):
-        stranger.send(telegram(4 * n) if driver == "kuka-rsi" else egm_robot(n).SerializeToString())
-        lab.tick()
-    assert (lab.counters["foreign"], stranger.received(), lab.robot.status) == (
-        10,
-        [],
-        Status.READY,
-    )
+def test_another_host_is_ignored_and_a_second_sender_on_the_same_one_is_a_fault(driver, host):
+    lab = Lab(facility(driver), emulate=False)
+    robot, stranger, statuses = Peer(lab), Peer(lab, (host, 0)), []
+    for number in range(150):
+        robot.send(message(driver, number))
+        if 5 <= number < 15:
+            stranger.send(message(driver, number))
+        statuses.append(lab.tick().robot.status)
+    assert (lab.counters["foreign"], stranger.received()) == (10, [])
+    fault = Status.SECOND_SENDER if host == "127.0.0.1" else Status.READY
+    assert (statuses[6], statuses[7], statuses[-1]) == (Status.READY, fault, Status.READY)
     assert len(lab.warnings) == 1
     assert host in lab.warnings[0]
+
+
+@pytest.mark.parametrize("driver", ["kuka-rsi", "abb-egm"])
+def test_only_its_emulator_is_taken_for_an_emulated_robot_whoever_speaks_first(driver):
+    late = {"robots": {"chaser": {"phase_ms": 100}}}
+    lab = Lab(facility(driver, emulator=late))
+    stranger = Peer(lab)
+    for number in range(50):
+        stranger.send(message(driver, number))
+        assert lab.tick().robot.status != Status.READY
+    assert (stranger.received(), lab.robot.status) == ([], Status.SECOND_SENDER)
+    assert lab.run(0.6).robot.status == Status.READY
 
 
 def test_bad_settings_are_named_and_leave_no_port_open():

@@ -12,7 +12,15 @@ from hilbridge.drivers.links import Links
 from hilbridge.loop.clock import Pacer
 from hilbridge.readings import Setpoint, Status
 from hilbridge.wire.real import RealReactor
-from tests.support.drivers import PLAIN_FRAMES, ROBOT_PORT, SENSOR_PORT, Lab, climb, facility
+from tests.support.drivers import (
+    PLAIN_FRAMES,
+    ROBOT_PORT,
+    SENSOR_PORT,
+    Lab,
+    climb,
+    facility,
+    not_emulated,
+)
 from tests.support.scripted_devices import state, wrench
 
 ROOT = Path(__file__).parents[2]
@@ -97,13 +105,16 @@ def test_the_example_adapter_follows_and_ends():
     lab = facility("zmq", robot, robots={"target": {"listen": "127.0.0.1:0"}})
     reactor = RealReactor()
     pacer = Pacer(reactor, 0.004)
-    links = Links(lab, reactor, pacer.loop_time, print)
+    links = Links(not_emulated(lab), reactor, pacer.loop_time, print)
     command = [sys.executable, ROOT / "examples/zmq_adapter.py", f"tcp://{address}"]
     adapter = subprocess.Popen([*command, "1", "0", "2", "1", "0", "0", "0"])
     try:
         height = None
         for _ in range(10_000):
             pacer.wait()
+            if links.gate.waiting:
+                links.wait(pacer.next_time)
+                continue
             reading = links.read().robots[0]
             measured = reading.mockup_in_lab[0][2]
             if reading.status != Status.READY:  # Also after a very long stall of this host.
@@ -123,3 +134,22 @@ def test_the_example_adapter_follows_and_ends():
     finally:
         adapter.kill()
         reactor.close()
+
+
+def of_run(run, seq):
+    pose = {"position": [1, 0, 2], "quaternion": [1, 0, 0, 0], "period": 0.004}
+    header = {"v": 1, "type": "state", "run": run, "seq": seq, "t": 0.004 * seq}
+    return msgpack.packb(header | pose)
+
+
+@pytest.mark.parametrize("emulated", [False, True])
+def test_a_second_adapter_is_a_fault_and_so_is_any_in_place_of_an_emulator(emulated):
+    lab = Lab(facility("zmq", emulator={"robots": {"chaser": {"phase_ms": 900}}}), emulate=emulated)
+    adapter = lab.reactor.zmq_connect(("127.0.0.1", ROBOT_PORT), lambda: None)
+    for seq in range(1, 10):
+        adapter.send(of_run(1, seq))
+        adapter.send(of_run(2, seq))
+        lab.tick()
+    assert lab.robot.status == Status.SECOND_SENDER
+    answered = {msgpack.unpackb(data)["run"] for data in adapter.drain()}
+    assert answered == (set() if emulated else {2})

@@ -25,6 +25,7 @@ from tests.support.drivers import (
     climb,
     correction,
     facility,
+    not_emulated,
     ramp,
     standing,
     telegram,
@@ -337,7 +338,7 @@ def test_the_driver_guides_the_robot_of_rsipi(mode, tmp_path, monkeypatch, loopb
     lab = facility(robot=robot, robots={"target": {"listen": "127.0.0.1:0"}})
     reactor, clock = RealReactor(), [0.0]
     reactor.now = lambda: clock[0]  # The test steps both sides, so that load cannot matter.
-    links = Links(lab, reactor, reactor.now, print)
+    links = Links(not_emulated(lab), reactor, reactor.now, print)
     server = EchoServer(str(tmp_path / "rsi.xml"), mode=mode)
     server.delay_ms, server.faulty_packets = 5.0, 3  # Its Delay is a running total.
     try:

@@ -144,12 +144,13 @@ def test_sending_too_fast_builds_a_backlog_where_messages_queue():
     assert host.times[-1] - host.moved()[1] / 100 == pytest.approx(0.016 + 9 * PERIOD, abs=1e-3)
 
 
-def test_after_its_own_stall_it_catches_up_at_once(caplog):
+def test_through_its_own_stall_it_coasts_as_a_real_controller_would(caplog):
     host = Host(target=sideways(200, True))
     host.lab.run(1.5)
+    before = host.moved()[1]
     host.lab.reactor.skip(0.2)
-    host.lab.run(0.08)
-    assert host.times[-1] - host.moved()[1] / 200 == pytest.approx(0.016, abs=PERIOD)
+    host.lab.run(0.001)
+    assert host.moved()[1] - before == pytest.approx(200 / 5 * (1 - np.exp(-5 * 0.2)), rel=0.12)
     assert not caplog.text
 
 

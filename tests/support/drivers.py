@@ -50,6 +50,15 @@ def facility(driver="kuka-rsi", robot=None, sensor=None, emulator=None, **others
     return Facility.model_validate(table)
 
 
+def not_emulated(lab):
+    """The facility with devices that are no emulators, and robots that restart after a gap."""
+    table = lab.model_dump(mode="json", by_alias=True)
+    for device in (*table["robots"].values(), *table["sensors"].values()):
+        device["emulated"] = False
+    table["limits"]["after_gap"] = table["limits"]["after_gap"] or "resume"
+    return Facility.model_validate(table)
+
+
 class Tapped:
     """The reactor as the bridge sees it. Notes what is sent to the chaser."""
 
@@ -90,6 +99,7 @@ class Lab:
     """Links in virtual time. Without `emulate`, the test plays the devices itself."""
 
     def __init__(self, facility, emulate=True, period=PERIOD):
+        facility = facility if emulate else not_emulated(facility)
         self.facility, self.period = facility, period
         self.reactor = VirtualReactor()
         self.tap = Tapped(self.reactor)
@@ -125,6 +135,10 @@ class Lab:
     def tick(self, count=1):
         for _ in range(count):
             self.pacer.wait()
+            if self.links.gate.waiting:
+                self.origin += self.period
+                self.links.wait(self.pacer.next_time)
+                continue
             self.history.append(self.links.read())
             time = self.pacer.next_time
             armed = self.path and (self.setpoint(time - self.origin), self.start[1])

@@ -4,12 +4,13 @@ from hilbridge.config.base import split_address
 from hilbridge.config.facility import Robot
 from hilbridge.drivers.device import Context
 from hilbridge.drivers.egm import codec as egm_codec
+from hilbridge.drivers.egm.coast import Coast
+from hilbridge.drivers.feed import RIDDEN, shifted
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.drivers.stream import Target
-from hilbridge.geometry import ZERO, Twist
-from hilbridge.readings import Joints, Status
+from hilbridge.guard.motion import STILL, Rates, bounds_of, joined
+from hilbridge.readings import Joints, RobotReading, Status
 
-_STANDING = ((ZERO, ZERO), 0.0)
 _GOODBYES = 5
 """EGM has no end, and keeps its last speed reference. So that is zero this many times."""
 
@@ -30,7 +31,9 @@ class EgmDriver(RobotDriver):
         self._feedback = self._mark = egm_codec.Feedback(0, 0, self.held, (0.0,) * 6, 0, 0, 0)
         self._opened = self.timeline.now()
         self._sent = self._goodbyes = 0
-        self._moving = False
+        self._reference = STILL
+        limits = bounds_of(robot, context.facility.limits)
+        self._coast = Coast(robot.egm.position_gain, limits.acceleration)
         listen = context.endpoint("listen", robot.listen, "127.0.0.1:6510")
         self._socket = context.reactor.udp(listen, self._serve)
 
@@ -38,14 +41,21 @@ class EgmDriver(RobotDriver):
         """Return the newest feedback."""
         return self._feedback.target, self._feedback.joints
 
+    def read(self, loop_time: float) -> RobotReading:
+        """Return the newest sample. A robot that is being braked after a gap has a lag."""
+        reading = super().read(loop_time)
+        if self._coast.braking and reading.age < (RIDDEN + 1.5) * self.period:
+            return reading._replace(lag=max(reading.lag, self.period))
+        return reading
+
     def has_ended(self) -> bool:
         """Whether the controller has been told to stand often enough."""
         return self._goodbyes >= _GOODBYES
 
     def close(self) -> None:
         """Take back a speed reference that is still in force, and release the port."""
-        if self._moving:
-            self._send(_STANDING, self.timeline.now())
+        if self._reference != STILL:
+            self._send(STILL, self.timeline.now())
         self._socket.close()
 
     def _serve(self) -> None:
@@ -62,10 +72,28 @@ class EgmDriver(RobotDriver):
                 self._feedback, self.sender, fresh = feedback, sender, True
         if fresh:
             self.condition = _condition(self._feedback)
-            self.next_target(now)
-            self._send(self.twist(), now)
+            self._send(self._steer(now), now)
             self._goodbyes += self.ending
             self._check_period(self._feedback)
+
+    def _steer(self, now: float) -> Rates:
+        """Choose the next target, and return its speed reference."""
+        feed, coast, unanswered = self.feed, self._coast, self.elapsed - self.period
+        stood = feed.standing
+        self.next_target(now)
+        (linear, angular), rail = self.twist()
+        twist = joined(linear, angular, rail)
+        if not feed.following:
+            coast.forget()
+        elif feed.standing and (not stood or feed.missed > RIDDEN):
+            coast.run_on(self._reference, max(unanswered, 0.0))
+        if not coast.active:
+            return twist
+        if not (feed.standing and feed.halted):
+            return coast.rejoin(twist, self.period)
+        way, reference = coast.stay(self.period)
+        self.held = shifted(self.held, (way[:3], way[3:6], way[6]), 1.0)
+        return reference
 
     def _take(self, seqno: int, now: float) -> bool:
         last = self._feedback.seqno
@@ -96,10 +124,10 @@ class EgmDriver(RobotDriver):
             self.warn("cycle", f"sends every {span / cycles:.2f} ms. {cure}")
         self._mark = feedback
 
-    def _send(self, speed: tuple[Twist, float], now: float) -> None:
+    def _send(self, reference: Rates, now: float) -> None:
         if self.sender is not None:
             self._sent += 1
-            self._moving = speed != _STANDING
+            self._reference, speed = reference, ((reference[:3], reference[3:6]), reference[6])
             stamp = round(1000.0 * (now - self._opened))
             message = egm_codec.encode(self._sent, stamp, self.held, speed, self._has_rail)
             self._socket.send(message, self.sender)
@@ -110,5 +138,6 @@ def _condition(feedback: egm_codec.Feedback) -> Status:
         return Status.EMERGENCY_STOP
     if feedback.guidance == 1:
         return Status.DEVICE_FAULT
-    running = feedback.motors == 1 and feedback.guidance == 3 and feedback.rapid == 2
+    # After a restart of the controller, RAPID's state is undefined (0) although it runs.
+    running = feedback.motors == 1 and feedback.guidance == 3 and feedback.rapid in (0, 2)
     return Status.READY if running else Status.PAUSED

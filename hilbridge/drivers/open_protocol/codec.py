@@ -27,6 +27,8 @@ class Header(NamedTuple):
     seq: int
     time: float
     status: Status
+    emulator: bool = False
+    """Whether it says that it is one of hilbridge's emulators."""
 
 
 class State(NamedTuple):
@@ -36,6 +38,8 @@ class State(NamedTuple):
     period: float
     target: Target
     joints: Joints
+    taken: int | None = None
+    """The `seq` of the last command that the robot took, if the adapter tells."""
 
 
 def decode_state(data: bytes) -> State:
@@ -55,7 +59,10 @@ def decode_state(data: bytes) -> State:
     rail = _number(message.get("rail", 0.0), "rail")
     q1, q2, q3, q4, q5, q6 = _numbers(message, "joints", 6) if "joints" in message else [0.0] * 6
     target = (*position, *quat_normalized((w, x, y, z)), rail)
-    return State(header, period, target, (q1, q2, q3, q4, q5, q6))
+    taken = message.get("taken")
+    if taken is not None and type(taken) is not int:
+        raise ValueError("has a 'taken' that is no integer")
+    return State(header, period, target, (q1, q2, q3, q4, q5, q6), taken)
 
 
 def decode_wrench(data: bytes) -> tuple[Header, Wrench]:
@@ -95,7 +102,8 @@ def _unpack(data: bytes, kind: str) -> tuple[dict[str, Any], Header]:
     if type(run) is not int or type(seq) is not int or not isinstance(status, str):
         raise ValueError("lacks the integers 'run' and 'seq', or has a 'status' that is no text")
     time = _number(message.get("t"), "t", 1e10)
-    return message, Header(run, seq, time, _STATUSES.get(status, Status.DEVICE_FAULT))
+    condition = _STATUSES.get(status, Status.DEVICE_FAULT)
+    return message, Header(run, seq, time, condition, message.get("emulator") == "hilbridge")
 
 
 def _number(value: Any, key: str, largest: float = 1e7) -> float:

@@ -1,8 +1,10 @@
 """Any other robot or sensor, through an adapter that speaks ZeroMQ and msgpack."""
 
+from collections import deque
+
 from hilbridge.config.facility import Robot
 from hilbridge.config.links import Sensor
-from hilbridge.drivers.device import Context, SensorDriver
+from hilbridge.drivers.device import Context, Device, SensorDriver
 from hilbridge.drivers.freeze import FreezeWatch
 from hilbridge.drivers.open_protocol import codec as open_codec
 from hilbridge.drivers.open_protocol.codec import Header, State
@@ -15,6 +17,26 @@ _NO_HEADER = Header(0, 0, 0.0, Status.ABSENT)
 _GOODBYES = 3
 
 
+class _Senders:
+    """Tells a device's own messages from those of a second adapter. ZeroMQ names no sender."""
+
+    def __init__(self, device: Device, emulated: bool) -> None:
+        self._device, self._emulated = device, emulated
+        self._runs: deque[int] = deque(maxlen=16)
+
+    def is_foreign(self, header: Header, now: float) -> bool:
+        """Judge a message. A run that has been followed by another never comes back."""
+        runs = self._runs
+        if (self._emulated and not header.emulator) or (
+            header.run in runs and header.run != runs[-1]
+        ):
+            self._device.second_sender("another adapter", now)
+            return True
+        if header.run not in runs:
+            runs.append(header.run)
+        return False
+
+
 class OpenRobot(RobotDriver):
     """Answers each `state` with a `command`."""
 
@@ -22,6 +44,8 @@ class OpenRobot(RobotDriver):
         super().__init__(context, robot, 0.004)
         self._state = State(_NO_HEADER, self.period, self.held, (0.0,) * 6)
         self._goodbyes = 0
+        self._senders = _Senders(self, robot.emulated)
+        self._untaken: deque[int] = deque(maxlen=64)
         listen = context.endpoint("listen", robot.listen, "127.0.0.1:5601")
         self._socket = context.reactor.zmq_bind(listen, self._serve)
 
@@ -45,20 +69,34 @@ class OpenRobot(RobotDriver):
             except ValueError as error:
                 self.reject(str(error))
             else:
-                fresh |= self._take(state, now)
+                fresh |= not self._senders.is_foreign(state.header, now) and self._take(state, now)
         if fresh:
             header = self._state.header
-            self.condition = header.status
-            target = self.next_target(now)
+            heard, pending = self._acknowledge(self._state)
+            deaf = not heard and self.feed.missed >= self.context.facility.limits.silence_cycles
+            self.condition = header.status or (Status.REPLIES_REJECTED if deaf else Status.READY)
+            target = self.next_target(now, heard, pending)
             mode = "end" if self.ending else "follow" if self.following else "hold"
             self._socket.send(open_codec.encode_command(header, mode, target, self.twist()[0]))
             self._goodbyes += self.ending
+
+    def _acknowledge(self, state: State) -> tuple[bool, int]:
+        """Return whether the robot has taken a new command, and how many more are under way."""
+        if state.taken is None:
+            return True, 0
+        untaken, before = self._untaken, len(self._untaken)
+        while untaken and untaken[0] <= state.taken:
+            untaken.popleft()
+        pending = len(untaken)
+        untaken.append(state.header.seq)
+        return pending < before or not before, pending
 
     def _take(self, state: State, now: float) -> bool:
         header, last = state.header, self._state.header
         if last is not _NO_HEADER and header.run != last.run:
             self.restarted()
             self.clock.stamp = None
+            self._untaken.clear()
         elif last is not _NO_HEADER and header.seq <= last.seq:
             self.counters["stale"] += 1
             return False
@@ -77,6 +115,7 @@ class OpenSensor(SensorDriver):
         self._header, self._wrench = _NO_HEADER, NO_WRENCH
         self._unreported = Status.READY
         self._freeze = FreezeWatch(1e-4)
+        self._senders = _Senders(self, sensor.emulated)
         address = context.endpoint("address", sensor.address, "127.0.0.1:5602")
         self._socket = context.reactor.zmq_bind(address, self._serve)
 
@@ -98,6 +137,8 @@ class OpenSensor(SensorDriver):
                 header, wrench = open_codec.decode_wrench(data)
             except ValueError as error:
                 self.reject(str(error))
+                continue
+            if self._senders.is_foreign(header, now):
                 continue
             if self._is_new(header, now):
                 self.counters["received"] += 1

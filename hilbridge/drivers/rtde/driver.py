@@ -18,8 +18,8 @@ _PORT = 30004
 _PATIENCE = 3.0
 """Seconds of silence after which a connection is given up."""
 _COUNTER_WRAP = 2**31 - 1
-_ECHO_DELAY, _ECHO_LIMIT = 8, 50
-"""Packages by which the program's echo may trail before it counts as late, and as deaf."""
+_ECHO_LIMIT = 50
+"""Packages by which the program's echo may trail before it counts as deaf."""
 
 
 class RtdeDriver(RobotDriver):
@@ -44,6 +44,7 @@ class RtdeDriver(RobotDriver):
         self._connection: Stream | None = None
         self._buffer = b""
         self._awaited = self._output_id = self._input_id = self._counter = self._failures = 0
+        self._echo = -1
         self._next_attempt = -inf
         self._was_ready = self._end_sent = self._heard = False
         self._connect()
@@ -176,7 +177,8 @@ class RtdeDriver(RobotDriver):
             condition = Status.REPLIES_REJECTED if self.following else self.condition
         self._was_ready |= condition is Status.READY
         self.condition = condition
-        target = self.next_target(now, behind <= _ECHO_DELAY)
+        heard, self._echo = self.output.echo != self._echo, self.output.echo
+        target = self.next_target(now, heard, behind)
         mode = codec.END if self.ending else codec.FOLLOW if self.following else codec.HOLD
         self._counter = self._counter % _COUNTER_WRAP + 1
         self._end_sent = self.ending
