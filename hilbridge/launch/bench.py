@@ -75,7 +75,7 @@ class Bench(ABC):
         """Tell the emulators the plan's time, by which their faults are scheduled."""
         if event.kind == "state":
             self._running = event.data["state"] == State.RUNNING.label
-        if event.kind in ("state", "stall") and self._running:
+        if event.kind in ("state", "stall", "gap") and self._running:
             self._board.set_plan_origin(event.data["now"] - event.t)
         elif event.kind == "end":
             self._board.set_plan_origin(None)

@@ -38,7 +38,7 @@ class RealBench(Bench):
     def __init__(
         self, facility: Facility | None, first_job: Job | None = None, shared: Path | None = None
     ) -> None:
-        facility = facility and with_ports(facility, virtual=False)
+        facility = facility and with_ports(facility, virtual=False, apart=shared is not None)
         names = sim_robots.device_names(facility) if facility and not shared else []
         self._emulators = Emulators(facility, names, shared)
         self._board = self._emulators.board

@@ -19,6 +19,8 @@ class Inputs(NamedTuple):
     """Whether the loop has just stalled."""
     guidance: Sequence[float] = ()
     """What the user's own controller asks for; empty if the plan has none."""
+    restarting: bool = False
+    """Whether the robots are starting again from rest, after a gap."""
 
 
 class Context(NamedTuple):

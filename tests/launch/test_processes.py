@@ -127,7 +127,7 @@ def test_a_killed_recorder_leaves_robots_that_were_braked_and_released(tmp_path)
     ports = [f"facility.robots.{craft}.listen={free_address()}" for craft in ("chaser", "target")]
     lab = as_options([*free_ports(), *ports])
     outside = [f"facility.robots.{craft}.emulated=false" for craft in ("chaser", "target")]
-    plan = as_options([*DRIFT, *outside, "step[1].duration=10"])
+    plan = as_options([*DRIFT, *outside, "step[1].duration=10", "facility.limits.after_gap=resume"])
     with started("emulate", *lab, until="Ready") as (robots, _):
         run = ("run", LIMB, "--out", tmp_path / "cut", "--enable-motion", *lab, *plan)
         with started(*run, until="Step 1") as (process, children):

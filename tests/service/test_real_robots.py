@@ -20,6 +20,7 @@ def facility(tmp_path):
     path = tmp_path / "facility.toml"
     path.write_text(f"""
 extends = "emulated-epos"
+limits.after_gap = "resume"
 robots.chaser = {{ emulated = false, listen = "127.0.0.1:{free_port()}" }}
 robots.target = {{ emulated = false, listen = "127.0.0.1:{free_port()}" }}
 """)
