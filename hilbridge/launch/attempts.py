@@ -29,7 +29,7 @@ def attempt_until_valid(attempt: Attempt, most: int, out: Path | None) -> Result
     earlier: list[Result] = []
     while True:
         result = attempt([_event(number, one) for number, one in enumerate(earlier, 1)])
-        if not result.repeat or len(earlier) + 1 == most:
+        if not result.repeat or result.stopped or len(earlier) + 1 == most:
             return replace(result, attempts=tuple(earlier))
         if out is not None:
             result = replace(result, folder=_set_aside(out, len(earlier) + 1))
@@ -51,6 +51,6 @@ def _set_aside(out: Path, number: int) -> Path:
 
 def _event(number: int, result: Result) -> Event:
     name, sha256 = result.folder and result.folder.name, result.protocol["log"]["sha256"]
-    cause = result.cause.removesuffix(" Repeat the test.")
-    text = f"Attempt {number} ({name}, log {sha256[:16]}) had to be repeated: {cause}"
+    cause = result.cause.partition(". ")[0]
+    text = f"Attempt {number} ({name}, log {sha256[:16]}) had to be repeated: {cause}."
     return Event(0, 0.0, "attempt", text, {"number": number, "session": name, "sha256": sha256})

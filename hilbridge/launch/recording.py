@@ -34,6 +34,8 @@ class Result:
     """The content of `protocol.json`."""
     attempts: tuple["Result", ...] = field(default=(), repr=False)
     """The earlier attempts, each of which had to be repeated."""
+    stopped: bool = field(default=False, repr=False)
+    """Whether someone asked for a stop, even if that came too late to change the verdict."""
 
     @property
     def repeat(self) -> bool:
@@ -67,7 +69,7 @@ class Recording:
         self, folder: Path, job: Job, signals: list[Signal], virtual: bool, operator: str = ""
     ) -> None:
         self.folder = folder
-        self.ended = False
+        self.ended = self.stopped = False
         self.failure: str | None = None
         """Set once the log cannot be written. The run must then be aborted."""
         head = {"operator": " ".join(operator.split())[:100]}
@@ -81,6 +83,7 @@ class Recording:
         for item in output:
             if isinstance(item, Event) and not self.ended:
                 self._begun |= item.kind == "operator"
+                self.stopped |= item.kind == "operator" and item.data["command"] == "stop"
                 self.ended = item.kind == "end"
                 taken.append(item)
             elif self._begun and not self.ended:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
@@ -137,7 +138,8 @@ def run_job(
                     _record_stop(bench, recording)
                     raise
                 bench.close()
-                return recording.close()
+                result = recording.close()
+                return replace(result, stopped=recording.stopped or bool(interrupts))
     except SafetyError as error:
         return Result("refused", str(error))
     except KeyboardInterrupt:

@@ -119,6 +119,7 @@ def test_park_and_home_reach_their_joints_and_leave_the_other_robot():
     assert not [event for event in cell.events if event.kind == "warning"]
 
 
+@pytest.mark.full
 def test_a_pose_that_is_reached_with_other_joints_is_called_out():
     cell = Cell("emulated-epos", "park.wound.chaser.joints_deg=[0, -40, 110, 180, 70, 180]")
     cell.begin(Parking, pose=park_pose(cell.facility, "wound").model_dump())

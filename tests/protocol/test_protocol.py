@@ -10,6 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from hilbridge.config.loading import load_plan
+from hilbridge.launch.running import Watcher, run
 from hilbridge.log.reader import open_session
 from hilbridge.protocol.charts import Chart, Limit, Line
 from hilbridge.protocol.decimation import Envelope
@@ -104,6 +106,39 @@ def test_errors_are_classed_by_the_stated_rules(tmp_path, session, verdict, grad
     ]
     assert words in protocol["errors"][0]["text"]
     assert words in Page(tmp_path / "protocol.html").text
+
+
+def test_the_first_page_says_how_the_run_differed_from_its_plan(tmp_path):
+    class Holder(Watcher):
+        def begin(self, job, signals, folder, bench):
+            self.bench, self.orders, bench.cycles_per_poll = bench, ["hold", "resume"], 10
+
+        def update(self, output):
+            state = self.bench.station.cycle.state.label
+            if (state, *self.orders[:1]) in (("running", "hold"), ("holding", "resume")):
+                self.bench.command(self.orders.pop(0))
+
+    turn = "step[1].actions=[{do='attitude-hold', rpy_deg=[20, 0, 0], time=0.5}]"
+    changes = ["scenario.chaser.max_torque=0.5", turn, "scenario.target.mass=500"]
+    result = run(
+        load_plan("bounce", None, changes), tmp_path, True, watcher=Holder(), operator="Ana"
+    )
+    write_protocol(tmp_path, pdf=True)
+    first = pdf_pages(tmp_path / "protocol.pdf")[0]
+    for words in (
+        "Ana",
+        "scenario.target.mass = 500 (filed: 400)",
+        "scenario.chaser.max_torque = 0.5 (not in the file)",
+        "Held at t = 0.0",
+        "max_torque cut that to 0.5 Nm",
+        "Largest force",
+        "Signature",
+    ):
+        assert words in first
+    session = open_session(tmp_path, all_cycles=True)
+    forces = np.linalg.norm(session["sensor.chaser.load.force"][session["loop.state"] > 0], axis=1)
+    assert result.protocol["largest_force"]["value"] == pytest.approx(forces.max())
+    assert forces.max() > 5
 
 
 def test_timing(tmp_path):

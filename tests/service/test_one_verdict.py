@@ -13,6 +13,7 @@ import pytest
 import hilbridge
 from hilbridge.procedures.campaign.running import run_campaign
 from hilbridge.procedures.campaign.study import Study
+from hilbridge.procedures.campaign.worker import carry_out
 from tests.support.running import as_options
 from tests.support.service import PATIENCE, Mosquitto, Served, chromium
 from tests.support.sessions import cli
@@ -54,6 +55,11 @@ def junit(path):
     return whole[session[0].tag] if len(session) else "fail" if failed else "pass"
 
 
+def in_this_process(tasks, workers):
+    """A campaign's worker, without the wait for a process to start."""
+    yield from ((number, carry_out(json.dumps(task))) for number, task in tasks)
+
+
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     folder, verdicts = tmp_path_factory.mktemp("lab"), SimpleQueue()
@@ -76,7 +82,7 @@ def lab(tmp_path_factory):
 
 
 @pytest.mark.parametrize("word", RUNS)
-def test_every_output_gives_the_same_verdict(word, lab, tmp_path, capsys):
+def test_every_output_gives_the_same_verdict(word, lab, tmp_path, capsys, monkeypatch):
     served, page, verdicts = lab
     code, reason, overrides = RUNS[word]
     found, codes, reasons = {}, {}, {}
@@ -99,6 +105,7 @@ def test_every_output_gives_the_same_verdict(word, lab, tmp_path, capsys):
     pdf = ["pdftotext", "-l", "1", folder / "protocol.pdf", "-"]
     found["pdf"] = printed(subprocess.check_output(pdf, text=True))
 
+    monkeypatch.setattr("hilbridge.procedures.campaign.running.on_processes", in_this_process)
     campaign = tmp_path / "campaign.toml"
     campaign.write_text('plan = "bounce"\n[[vary]]\nkey = "scenario.target.mass"\nvalues = [400]\n')
     note("campaign", run_campaign(Study(campaign, overrides), tmp_path / "out")["runs"][0])
@@ -113,7 +120,7 @@ def test_every_output_gives_the_same_verdict(word, lab, tmp_path, capsys):
     note("client", told := served.client().wait())
     note("status", served.client().status()["result"])
     note("mqtt", verdicts.get(timeout=PATIENCE))
-    listed = page.locator(f"#sessions a[data-session='{told['session']}'] b", has_not_text="now")
+    listed = page.locator(f"#sessions a[data-session='{told['session']}']:not(.quiet) b")
     found["list of sessions"] = listed.text_content()
     page.locator("#banner a[href*='{session}']".format(**told)).wait_for()
     found["banner"] = page.locator("#banner b").text_content().split(":")[0].lower()

@@ -150,6 +150,7 @@ def test_an_armed_cell_says_what_it_waits_for(served, ctl):
     assert client.wait()["cause"] == "Stopped by tester: Nobody came."
 
 
+@pytest.mark.full
 def test_a_check_tells_how_far_it_has_come(served):
     client = served.client()
     with ThreadPoolExecutor() as pool:

@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import time
 
 import aiomqtt
 import msgpack
@@ -19,6 +20,7 @@ from tests.support.service import (
     lives,
     next_on,
     plan_text,
+    standing,
     until,
     whole_log,
 )
@@ -152,3 +154,26 @@ def test_a_hung_loop_is_never_said_to_have_stopped(served):
     assert "does not answer" in client.wait()["cause"]
     client.reset()
     assert client.run(text=plan_text(0.1))["verdict"] == "pass"
+
+
+@pytest.mark.full
+def test_a_jog_ends_when_the_service_hangs(served):
+    client, order = served.client(), {"robot": "chaser", "axis": "z+"}
+    start = standing(client) and client.status()["robots"]["chaser"]["pose"][0][2]
+    while client.status()["robots"]["chaser"]["pose"][0][2] < start + 0.01:
+        try:
+            session = client.request("jog", **order)["session"]
+        except (
+            SafetyError
+        ):  # Not pressed yet, or this host has stalled for longer than its patience.
+            client.request("jog", press=True, **order)
+    service = psutil.Process(served.process.pid)
+    service.suspend()
+    time.sleep(4)
+    service.resume()
+    assert client.wait(client.home()["session"])["verdict"] == "pass"
+
+    log = whole_log(served, client.wait(session))
+    assert "no word came" in [event.text for event in log.events if event.kind == "jog"][-1]
+    height = log["robot.chaser.measured.position.z"]
+    assert 0.01 < height[-1] - height[0] < 0.06  # Four seconds more would have made 0.2 m.

@@ -56,6 +56,7 @@ class DashboardWatcher(Watcher):
         self._commands: SimpleQueue[tuple[str, str, Future[None]]] = SimpleQueue()
         self._bench: Bench | None = None
         self._surveyed = 0.0
+        self._concluded = False
 
     @property
     def url(self) -> str:
@@ -121,7 +122,7 @@ class DashboardWatcher(Watcher):
         """Show how the run has ended."""
 
         async def show() -> None:
-            self._live.phase, self._live.busy = "ended", ""
+            self._live.phase, self._live.busy, self._concluded = "ended", "", True
             self._live.conclude(result, self._live.plan["title"] if self._live.plan else "")
 
         self._run(show())
@@ -151,7 +152,7 @@ class DashboardWatcher(Watcher):
             raise InputError(f"'{command}' needs 'hilbridge serve'. This is a single run.")
         if command != "stop" and (live.phase != "session" or self._commands.qsize() > 10):
             raise InputError(f"'{command}' needs a plan that is under way.")
-        if live.phase != "ended":
+        if not self._concluded:  # Between two attempts, a stop keeps the next from beginning.
             done: Future[None] = Future()
             self._commands.put((command, texts[command], done))
             if live.phase == "session":

@@ -150,7 +150,6 @@ class Lab:
         with self._busy("Preparing the motion"):
             await self._standing()
             events = await self._load(job)
-        self._packed = None
         self._show(job, "", [*(Event(0, 0.0, "warning", text, {}) for text in warnings), *events])
         await self._record(job, "start", request, stops)
 
@@ -163,7 +162,7 @@ class Lab:
             raise InputError("'retreat' follows a plan with robots, before a load or a reset.")
         scenario = self.mounted and self.mounted.model_dump(mode="json", by_alias=True)
         options = {"motion": "retreat", "after": live.session, "scenario": scenario}
-        state, cause, self._packed = live.state, live.cause, None
+        state, cause = live.state, live.cause
         job = Job(self.setup.connected, live.period, title="Retreat", options=options)
         self._show(job, "", [])
         live.phase, live.state, live.cause = "ended", state, cause
