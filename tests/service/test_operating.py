@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 
 from hilbridge import open_session
+from hilbridge.config.loading import plan_from_text
 from hilbridge.errors import InputError, SafetyError
+from hilbridge.launch.virtual_bench import VirtualBench
+from hilbridge.loop.job import Job
 from hilbridge.protocol.verification import verify
 from hilbridge.service.state.live import Live
+from hilbridge.service.state.retreat import Retreat
 from hilbridge.signals import Event
 from tests.support.service import Served, eventually, plan_text, until
 from tests.support.sessions import cli
@@ -161,6 +165,29 @@ def test_a_check_tells_how_far_it_has_come(served):
         with pytest.raises(SafetyError, match="Cancelled"):
             check.result()
     assert client.status()["progress"] == ""
+
+
+@pytest.mark.parametrize("trouble", ["", "Stopped.", "Jammed."])
+def test_a_retreat_from_a_fault_ends_as_it_went(trouble, tmp_path):
+    plan = plan_from_text(plan_text(1), tmp_path)
+    with VirtualBench(plan.facility) as bench:
+        bench.load(Job.of_plan(plan))
+        bench.command("start")
+        bench.poll()
+        bench.command("abort", "The first fault.")
+        while bench.in_session:
+            bench.poll()
+        retreat = Retreat()
+        bench.command("retreat")
+        bench.cycles_per_poll = 50
+        retreat.with_end(bench.poll())
+        if trouble == "Stopped.":
+            bench.command("stop", trouble)
+        elif trouble:
+            bench.station.cycle.rig.trip(trouble)
+        bench.cycles_per_poll = 700
+        end = retreat.with_end(bench.poll())[-1]
+    assert end[2:] == ("end", trouble, {"outcome": "aborted" if trouble else "completed"})
 
 
 def test_stalls_take_one_line():

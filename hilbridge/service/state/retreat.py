@@ -22,7 +22,7 @@ class Retreat:
             self._begun |= command == "retreat"
             if not self._begun:
                 continue
-            if command in ("stop", "abort") or event.kind in ("fault", "guard"):
+            if command in ("stop", "abort") or event.kind == "fault":
                 self._cause = self._cause or event.text
             elif event.kind == "state" and event.data["state"] in _AT_REST:
                 outcome = {"outcome": "aborted" if self._cause else "completed"}
