@@ -131,8 +131,10 @@ class Machine:
         if fault is None:
             self._stop(self._program.outcome or "aborted", "", 0)
             return
-        self._move, self._latched = None, True
-        if self.state < STOPPING or (self.state is STOPPING and self._ending != "aborted"):
+        moving, self._move, self._latched = self._move is not None, None, True
+        if self.state < STOPPING or (
+            self.state is STOPPING and (moving or self._ending != "aborted")
+        ):
             self._emit("fault", fault, {})
             self._stop("aborted", fault, step)
         elif self.state is STOPPED:
