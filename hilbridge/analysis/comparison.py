@@ -13,7 +13,7 @@ from hilbridge.protocol.decimation import gathered
 from hilbridge.protocol.results import ruling_of
 from hilbridge.protocol.survey import Survey
 
-HOST_SIGNALS = ("loop.cycle", "loop.disturbed", "loop.lateness", "loop.compute")
+HOST_SIGNALS = ("loop.cycle", "loop.disturbed", "loop.utc", "loop.lateness", "loop.compute")
 """They differ from run to run, so they are compared only if asked for."""
 
 

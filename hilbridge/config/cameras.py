@@ -10,7 +10,6 @@ from hilbridge.errors import InputError
 
 Pixels = Annotated[int, Field(strict=True, ge=16, le=8192)]
 Focal = Annotated[float, Field(strict=True, ge=10, le=1e6)]
-Rate = Annotated[float, Field(strict=True, ge=0.01, le=100)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Distortion = tuple[Number, Number, Number, Number, Number]
 Squares = Annotated[int, Field(strict=True, ge=3, le=20)]
@@ -27,7 +26,14 @@ class Frame(Model):
     """Its axes in the body frame. A camera or lidar looks along z, with x right and y down."""
 
 
-class Camera(Frame):
+class Imager(Frame):
+    """A camera or a lidar."""
+
+    rate_hz: Annotated[float, Field(strict=True, ge=0.01, le=100)] | None = None
+    """Frames a second, if it is emulated. Default: it takes one only when it is triggered."""
+
+
+class Camera(Imager):
     """A camera. To look along the body's x axis with z up, its `rpy_deg` is [-90, 0, -90]."""
 
     width: Pixels = 640
@@ -40,11 +46,9 @@ class Camera(Frame):
     """Principal point, the first pixel's centre being 0, 0. Default: the image's middle."""
     distortion: Distortion = (0.0, 0.0, 0.0, 0.0, 0.0)
     """OpenCV's k1, k2, p1, p2, k3."""
-    rate_hz: Rate | None = None
-    """An emulated camera takes this many images a second. Default: only when it is triggered."""
 
 
-class Lidar(Frame):
+class Lidar(Imager):
     """A lidar that measures a grid of directions, evenly spaced in angle, all at once."""
 
     columns: Annotated[int, Field(strict=True, ge=2, le=2048)] = 128
@@ -58,8 +62,6 @@ class Lidar(Frame):
     """Width and height of the field of view."""
     max_range: Positive = 100.0
     """Nothing further away is seen, m."""
-    rate_hz: Rate | None = None
-    """An emulated lidar takes this many scans a second. Default: only when it is triggered."""
 
 
 class Board(Model):

@@ -1,6 +1,6 @@
 """The signals of a plan that has cameras, lidars, named frames or a sun."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import atan2, nan
 
 import numpy as np
@@ -59,7 +59,7 @@ def _unused(scenario: Scenario, facility: Facility) -> Iterator[str]:
     if scenario.sun is not None and facility.lamp is None:
         yield "scenario.sun has no effect, because the facility has no 'lamp'."
     names = [sensor.name for sensor in (*scenario.camera, *scenario.lidar)]
-    tables = {
+    tables: dict[str, Iterable[str]] = {
         "cameras": facility.cameras,
         "calibration.cameras": facility.calibration.cameras,
         "emulator.cameras": facility.emulator.cameras,

@@ -5,6 +5,7 @@ import pytest
 
 from hilbridge.config.loading import load_facility
 from hilbridge.procedures.doctor.examination import WakeUps, examine
+from hilbridge.procedures.doctor.time_of_day import KernelClock, clock_finding
 from tests.support.running import as_options, free_ports, hilbridge
 
 TUNED = {
@@ -27,6 +28,18 @@ def diagnose(root, files=None, worst=20e-6, denied=(), facility=None):
 def complaints(diagnosis):
     assert all(finding.cure for finding in diagnosis.findings if finding.status != "ok")
     return {f.topic: f.status for f in diagnosis.findings if f.status != "ok"}
+
+
+def test_a_clock_that_nothing_steers_is_a_warning_with_a_cure():
+    assert clock_finding(KernelClock(True, 0.0123))[1:3] == (
+        "ok",
+        "The clock is synchronised, to within 12.3 ms at worst.",
+    )
+    for state in (KernelClock(False, 16.0), None):
+        assert clock_finding(state).status == "warn"
+        assert "chrony" in clock_finding(state).cure
+    own = examine(None, 1, trial=lambda *_: WakeUps([0.0], []))
+    assert "clock" in [finding.topic for finding in own.findings]
 
 
 def test_a_tuned_host_is_fit(tmp_path):

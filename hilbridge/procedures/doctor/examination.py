@@ -13,6 +13,7 @@ from hilbridge.errors import InputError
 from hilbridge.loop.clock import Pacer
 from hilbridge.loop.realtime import LOOP_PRIORITY, claim_real_time, pin, release_real_time
 from hilbridge.procedures.doctor.host import FAIL, OK, WARN, Finding, host_findings
+from hilbridge.procedures.doctor.time_of_day import clock_finding, kernel_clock
 from hilbridge.wire.real import RealReactor
 
 _SPIN = 250e-6
@@ -88,7 +89,7 @@ def examine(
     Args:
         facility: The lab whose period and ports are to be tried.
         seconds: How long to try the clock.
-        root: Where `proc` and `sys` are.
+        root: Where `proc` and `sys` are. The time of day is examined only for this host's own.
         trial: Tries the clock, given the period and the seconds.
     """
     period = default_period_ms(facility) / 1000.0
@@ -103,6 +104,7 @@ def examine(
     }
     findings = [
         *host_findings(root),
+        *([clock_finding(kernel_clock())] if root == Path("/") else []),
         *_rights(wake_ups.denied),
         _punctuality(lateness, period),
         *(_ports(facility) if facility else ()),
