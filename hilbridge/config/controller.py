@@ -13,7 +13,7 @@ from hilbridge.errors import InputError
 VALUE = "value."
 """What stands before the name of one of the controller's own values, in an answer."""
 
-_ROUTES = ("udp", "ros2", "fmu")
+_ROUTES = ("udp", "ros2", "fmu", "example")
 _WORD = "[A-Za-z][A-Za-z0-9_]{0,39}"
 
 
@@ -114,6 +114,8 @@ class Controller(Model):
     """ROS 2 in place of ZeroMQ."""
     fmu: Fmu | None = None
     """An FMU in place of a process of yours."""
+    example: Literal["visual-approach"] | None = None
+    """A controller of hilbridge's own. This one flies on the first camera's images."""
 
     _origin: _Origin = PrivateAttr(default_factory=_Origin)
 

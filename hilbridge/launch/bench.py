@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sim_robots
+from hilbridge.launch.cameras import Cameras
 from hilbridge.loop.job import Job
 from hilbridge.readings import Readings
 from hilbridge.signals import Event, Signal, State
@@ -23,6 +24,7 @@ class Bench(ABC):
     """The same in real and in virtual time. It is not thread-safe."""
 
     virtual: bool
+    cameras: Cameras
     _board: sim_robots.Board
     _running = False
 
@@ -73,6 +75,7 @@ class Bench(ABC):
 
     def _follow(self, event: Event) -> None:
         """Tell the emulators the plan's time, by which their faults are scheduled."""
+        self.cameras.follow(event)
         if event.kind == "state":
             self._running = event.data["state"] == State.RUNNING.label
         if event.kind in ("state", "stall", "gap") and self._running:

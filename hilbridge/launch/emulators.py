@@ -35,6 +35,8 @@ class Emulators:
         except OSError as error:
             raise InputError(f"The emulators' shared file cannot be made: {error}.") from None
         their_end, self.lifeline = os.pipe()
+        self.board_file = os.dup(memory.fileno())
+        """For emulators that are started later."""
         self._children: list[Child] = []
         self._settings = {
             "facility": facility and facility.model_dump(mode="json", by_alias=True),
@@ -78,6 +80,7 @@ class Emulators:
         """End the processes."""
         if self.lifeline >= 0:
             os.close(self.lifeline)
+            os.close(self.board_file)
             self.lifeline = -1
         for child in self._children:
             child.process.terminate()

@@ -9,6 +9,7 @@ import sim_robots
 from hilbridge.config.facility import Facility
 from hilbridge.errors import HilbridgeError
 from hilbridge.launch.bench import Bench, Output, gather
+from hilbridge.launch.cameras import RealCameras
 from hilbridge.launch.children import Child
 from hilbridge.launch.devices import with_ports
 from hilbridge.launch.emulators import Emulators
@@ -42,6 +43,7 @@ class RealBench(Bench):
         names = sim_robots.device_names(facility) if facility and not shared else []
         self._emulators = Emulators(facility, names, shared)
         self._board = self._emulators.board
+        self.cameras: RealCameras = RealCameras(self._emulators.board_file)
         self._loop = Child("hilbridge.launch.loop_main", "loop process", [self._emulators.lifeline])
         self._own_events: list[Event] = []
         self._last = Event(0, 0.0, "", "", {})
@@ -80,6 +82,7 @@ class RealBench(Bench):
             reply = self._request({"job": job.pack()})
         self._loaded = (None, {})
         self._mount(job)
+        self.cameras.mount(job)
         return [Signal(*fields) for fields in reply["signals"]]
 
     def command(self, name: str, text: str = "") -> None:
@@ -91,7 +94,7 @@ class RealBench(Bench):
     def poll(self) -> list[Output]:
         """Return what has arrived. A session whose loop has died gets its `end` event from here."""
         self._loop.receive()
-        items: list[bytes | Event] = [*self._own_events]
+        items: list[bytes | Event] = [*self._own_events, *self.cameras.messages()]
         self._own_events.clear()
         for frame in self._loop.inbox:
             if isinstance(frame, bytes):
@@ -128,6 +131,7 @@ class RealBench(Bench):
     def close(self) -> None:
         """End the loop, which stops the robots first, and then the emulators."""
         self._loop.end(_LONGEST_STOP)
+        self.cameras.close()
         self._emulators.close()
 
     def _request(self, request: dict[str, Any]) -> dict[str, Any]:
@@ -143,7 +147,7 @@ class RealBench(Bench):
         return event._replace(cycle=self._last.cycle, t=self._last.t)
 
     def _watch_processes(self) -> list[Output]:
-        if casualty := self._emulators.casualty():
+        if casualty := self._emulators.casualty() or self.cameras.casualty():
             with suppress(HilbridgeError):
                 self.command("abort", casualty)
         hung = monotonic() - self._heard > _LONGEST_SILENCE

@@ -132,6 +132,7 @@ def run_job(
             recording = Recording(folder, job, signals, virtual, operator)
             with collected_interrupts() as interrupts:
                 try:
+                    bench.cameras.save_to(folder)
                     watcher.begin(job, signals, folder, bench)
                     _record(bench, admission, recording, watcher, interrupts)
                 except BaseException:

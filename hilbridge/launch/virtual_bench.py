@@ -3,6 +3,7 @@
 import sim_robots
 from hilbridge.config.facility import Facility
 from hilbridge.launch.bench import Bench, Output, gather
+from hilbridge.launch.cameras import VirtualCameras
 from hilbridge.launch.devices import all_emulated, with_ports
 from hilbridge.loop.job import Job
 from hilbridge.loop.station import Prepared, Station
@@ -24,7 +25,8 @@ class VirtualBench(Bench):
         self._closed = False
         if facility is not None:
             facility = with_ports(all_emulated(facility), virtual=True)
-        self.station = Station(facility, self.reactor, self)
+        self.station = station = Station(facility, self.reactor, self)
+        self.cameras = VirtualCameras(self.reactor, self._board, lambda: station.utc_offset)
         if facility is not None:
             names = sim_robots.device_names(facility)
             sim_robots.start(facility, names, self.reactor, self._board)
@@ -46,7 +48,7 @@ class VirtualBench(Bench):
     def load(self, job: Job) -> list[Signal]:
         """Make `job` the next one."""
         self.station.require_free()
-        prepared = Prepared(job)
+        prepared = Prepared(self.cameras.mount(job))
         self._mount(job)
         self.station.load(prepared)
         return prepared.cycle.signals
@@ -63,7 +65,7 @@ class VirtualBench(Bench):
             station.tick()
             if station.in_session is not in_session:
                 break
-        output = gather(self._output)
+        output = gather([*self.cameras.messages(), *self._output])
         self._output.clear()
         return output
 
@@ -80,4 +82,5 @@ class VirtualBench(Bench):
         if not self._closed:
             self._closed = True
             self.station.close()
+            self.cameras.close()
             self.reactor.close()

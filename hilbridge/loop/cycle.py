@@ -86,7 +86,8 @@ class Cycle:
         """Return the state of everything at `t`."""
         state = self.machine.state
         step = self.program.step if state is RUNNING else self.machine.stop_step
-        row = [self.t, step, state, self.count, inputs.disturbed, inputs.restarting, *self._values]
+        row = [self.t, step, state, self.count, inputs.disturbed, inputs.restarting, inputs.utc]
+        row += self._values
         row += self.rig.values()
         row += inputs.guidance
         return row

@@ -46,16 +46,19 @@ class PlanProgram:
             if scenario.contact.arm is not None:
                 self._carried = f"{scenario.contact.arm}.tip"
         self._sightings = None
+        mapping: type[Mapping] = Mapping
         if scenario.camera or scenario.lidar or scenario.frame or scenario.sun:
+            from hilbridge.vision.placing import CameraMapping
             from hilbridge.vision.sightings import Sightings  # Only these plans load its stages.
 
+            mapping = CameraMapping
             self._sightings = Sightings(scenario, facility, world, self._carried, emit)
             self.signals += self._sightings.signals
         self._mapping: Mapping | None = None
         if facility is not None:
             chaser, target = world.pose(self._carried), world.pose("target")
             length = sum(step.longest for step in plan.step)
-            self._mapping = Mapping(facility, scenario, chaser, target, length)
+            self._mapping = mapping(facility, scenario, chaser, target, length)
 
     @property
     def interruptible(self) -> bool:

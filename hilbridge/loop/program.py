@@ -21,6 +21,8 @@ class Inputs(NamedTuple):
     """What the user's own controller asks for; empty if the plan has none."""
     restarting: bool = False
     """Whether the robots are starting again from rest, after a gap."""
+    utc: float = 0.0
+    """When the cycle began, in Unix seconds."""
 
 
 class Context(NamedTuple):

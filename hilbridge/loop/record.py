@@ -25,6 +25,12 @@ LEADING = [
     Signal("loop.cycle", "", "Cycles since the session began"),
     Signal("loop.disturbed", "", "1 if this cycle started a whole period late: a stall"),
     Signal("loop.restarting", "", "1 while the robots start again from rest, after a gap"),
+    Signal(
+        "loop.utc",
+        "s",
+        "When the cycle began, in Unix seconds: the session's start by the host's clock, plus "
+        "the monotonic or virtual time since",
+    ),
 ]
 TRAILING = [
     Signal("loop.lateness", "s", "By how much this cycle started after its deadline"),
@@ -81,7 +87,8 @@ def inputs_of(row: Mapping[str, float]) -> Inputs:
     """Return the inputs that a logged row was made from."""
     answer = [value for name, value in row.items() if name.startswith("controller.")]
     restarting = bool(row.get("loop.restarting", 0.0))
-    return Inputs(readings_of(row), bool(row["loop.disturbed"]), answer, restarting)
+    utc = row.get("loop.utc", nan)
+    return Inputs(readings_of(row), bool(row["loop.disturbed"]), answer, restarting, utc)
 
 
 def readings_of(row: Mapping[str, float]) -> Readings | None:

@@ -1,6 +1,7 @@
 """The loop itself: wait, read, cycle, write, record. It stays connected between jobs."""
 
 from struct import Struct
+from time import time
 from typing import Any, Protocol
 
 from hilbridge.compiled import load_stages
@@ -60,6 +61,8 @@ class Station:
         """While the robots start again after a gap: since when, in host time."""
         self.in_session = False
         self.readings: Readings | None = None
+        self.utc_offset = 0.0
+        """Unix time minus the reactor's, as of the session's start."""
         if facility is not None:
             load_stages()
             self._links = Links(facility, reactor, self._pacer.loop_time, self._emit)
@@ -83,7 +86,8 @@ class Station:
                 links.write(pacer.next_time, None)
             return
         restarting = self._restarted is not None
-        row = cycle.step(Inputs(self.readings, pacer.stalled, self._answer(cycle), restarting))
+        utc = began + self.utc_offset
+        row = cycle.step(Inputs(self.readings, pacer.stalled, self._answer(cycle), restarting, utc))
         if links is not None:
             self._write(links, cycle, began)
         if self._controller is not None and cycle.state is State.RUNNING:
@@ -127,6 +131,7 @@ class Station:
             cycle.command(name, text)
         elif cycle is not None and name in ("engage", "start"):
             self._cycling = self.in_session = True
+            self.utc_offset = time() - self._now()
             self._counted = self._links.statistics() if self._links else {}
             cycle.command(name, text)
         elif name not in ("stop", "abort"):

@@ -11,6 +11,8 @@ from hilbridge.protocol.differences import differences
 from hilbridge.protocol.findings import find_errors
 from hilbridge.protocol.survey import Survey
 from hilbridge.protocol.verdict import Ruling, cause_of, rule
+from hilbridge.protocol.wording import check_failure
+from hilbridge.vision.score_file import scored_steps
 
 PROTOCOL_FORMAT = 1
 WHAT_IF = "WHAT IF: computed from the readings of another session, and not a test"
@@ -19,9 +21,9 @@ WHAT_IF = "WHAT IF: computed from the readings of another session, and not a tes
 def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
     """Return the protocol. Numbers that are not finite are None."""
     session, judge = survey.session, survey.judge
-    plan, events, steps = session.plan, session.events, judge.steps
+    plan, events = session.plan, session.events
     log, real_robots = _log(session), _has_real_robots(session)
-    ruling = rule(judge, events, real_robots, log)
+    ruling, steps = _judged(survey, log)
     facility = _facility(plan.get("facility"))
     notes = [f"At t = {event.t:.3f} s: {event.text}" for event in events if event.kind == "note"]
     protocol = {
@@ -64,8 +66,19 @@ def results(survey: Survey, remarks: Sequence[str] = ()) -> dict[str, Any]:
 
 def ruling_of(survey: Survey) -> Ruling:
     """Return a session's verdict alone."""
-    session = survey.session
-    return rule(survey.judge, session.events, _has_real_robots(session), _log(session))
+    return _judged(survey, _log(survey.session))[0]
+
+
+def _judged(survey: Survey, log: dict[str, Any]) -> tuple[Ruling, list[dict[str, Any]]]:
+    """Return the verdict, and the plan's steps followed by those of `hilbridge score`."""
+    session, steps = survey.session, survey.judge.steps
+    ruling = rule(survey.judge, session.events, _has_real_robots(session), log)
+    scored = scored_steps(session.path.parent, log["sha256"], len(steps) + 1)
+    failed = [(step, check) for step in scored for check in step["checks"] if not check["passed"]]
+    if failed and ruling.verdict == "pass":
+        step, check = failed[0]
+        ruling = Ruling("fail", False, f"Step {step['number']}: {check_failure(check)}")
+    return ruling, steps + scored
 
 
 def _has_real_robots(session: Session) -> bool:

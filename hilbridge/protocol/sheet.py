@@ -146,7 +146,8 @@ def _signing(protocol: dict[str, Any]) -> Iterator[Block]:
 def _steps(steps: list[dict[str, Any]], planned: Sequence[dict[str, Any]]) -> Iterator[Block]:
     if steps:
         yield heading("Steps and checks")
-    for step, plan in zip(steps, planned, strict=True):
+    for index, step in enumerate(steps):
+        plan = planned[index] if index < len(planned) else {}  # A score is no step of the plan.
         begun = step["start"] is not None
         lines = [step["description"].strip()] if step["description"].strip() else []
         for action in plan.get("actions", ()):

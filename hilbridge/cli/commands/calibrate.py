@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from hilbridge.cli import camera_calibration, camera_options
 from hilbridge.cli.options import (
     EnableMotionOption,
     FacilityOption,
@@ -41,6 +42,11 @@ def command(
     craft: Annotated[Literal["chaser", "target"], _CRAFT] = "chaser",
     force: Annotated[float, _FORCE] = 20.0,
     turn_deg: Annotated[float, _TURN] = 25.0,
+    camera: camera_calibration.CameraOption = None,
+    views: camera_calibration.ViewsOption = 40,
+    keep_lens: camera_calibration.KeepLensOption = False,
+    trigger: camera_options.TriggerOption = None,
+    settle: camera_options.SettleOption = 0.5,
     virtual: VirtualOption = False,
     overrides: SetOption = None,
     session: Annotated[Path | None, _SESSION] = None,
@@ -56,6 +62,17 @@ def command(
     from hilbridge.procedures.calibration.file import calibration_text, summary
 
     _check_output(out, overwrite, poses)
+    if camera is not None:
+        from hilbridge.procedures.shooting.running import Shooting
+
+        if plan is None or poses is not None:
+            raise InputError("--camera needs the plan that has the camera, and takes no --poses.")
+        parts = camera_options.camera_lab(plan, facility, overrides, camera)
+        how = Shooting(*parts, settle, trigger, virtual=virtual, enable_motion=enable_motion)
+        camera_calibration.calibrate(how, views, keep_lens, session, out, as_json)
+        return
+    if (views, keep_lens, trigger, settle) != (40, False, None, 0.5):
+        raise InputError("--views, --keep-lens, --trigger and --settle need --camera NAME.")
     folder = None
     if poses is not None:
         named = plan or facility or overrides

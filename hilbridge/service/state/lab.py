@@ -228,6 +228,7 @@ class Lab:
         log = Logbook(self.setup)
         try:
             await log.open(job, self._signals, request.operator)
+            await self._bench.ask(lambda bench: bench.cameras.save_to(log.folder))
             if stops != self.stops:
                 log.discard()
                 self.require_no_stop_since(stops)

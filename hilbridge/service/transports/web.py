@@ -10,6 +10,7 @@ from hilbridge.config.base import split_address
 from hilbridge.config.service import Service
 from hilbridge.errors import HilbridgeError, InputError
 from hilbridge.service import keys
+from hilbridge.service.camera_route import CameraRoute
 from hilbridge.service.dashboard.feed import Feed, Viewer
 from hilbridge.service.messages import (
     LARGEST_REQUEST,
@@ -53,7 +54,8 @@ class Dashboard:
         """With its real port, once it is open."""
         self.token = keys.token(key_folder) if settings.needs_key(self.address) else None
         self.feed = Feed(live)
-        live.listeners.append(self.feed)
+        self._cameras = CameraRoute()
+        live.listeners += [self.feed, self._cameras]
         self._clerk, self._handle = clerk, handle
         self._files = {
             path.relative_to(STATIC).as_posix(): path
@@ -67,6 +69,7 @@ class Dashboard:
         app.on_response_prepare.append(add_headers)
         app.router.add_get("/api/live", self._live)
         app.router.add_post("/api/command", self._command)
+        app.router.add_get("/api/frame/{name}", self._cameras.frame)
         app.router.add_get("/sessions/{session}/{name}", self._session_file)
         app.router.add_get("/{name:.*}", self._static)
         self._runner = web.AppRunner(app, access_log=None, logger=_QUIET, shutdown_timeout=0.5)
@@ -96,6 +99,7 @@ class Dashboard:
             viewer.drop()
         await self._runner.cleanup()
         await self._clerk.close()
+        self._cameras.previews.close()
 
     async def _live(self, request: web.Request) -> web.StreamResponse:
         if len(self.feed.viewers) >= _MOST_VIEWERS:

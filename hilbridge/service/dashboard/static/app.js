@@ -3,6 +3,7 @@
 
 import { give, listPlans, showControls, showStanding, wireControls } from "./controls.js";
 import { $, TONES, clock, el, fill, setText, verdictOf } from "./dom.js";
+import { watchCameras } from "./camera.js";
 import { showHealth } from "./health.js";
 import { command, follow } from "./link.js";
 import { addEvents, differenceItems, fileUrl, showSessions, showSteps } from "./lists.js";
@@ -94,6 +95,7 @@ const feedCondition = follow({
   },
   plan(plan) {
     Object.assign(model, { plan, rows: new Rows(plan), steps: [] });
+    watchCameras(plan);
   },
   status: (status) => (model.status = status),
   steps: (steps) => (model.steps = steps),
