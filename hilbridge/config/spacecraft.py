@@ -2,10 +2,12 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from hilbridge.config.actuators import Propulsion, Thruster, Wheel
 from hilbridge.config.base import Direction, Model, NonNegative, Positive, Vector
 from hilbridge.config.bodies import Part, Size, SolarArray, Spring, Tensor
+from hilbridge.config.navigation import Navigation
 from hilbridge.config.urdf_file import UrdfFile
 
 
@@ -74,6 +76,12 @@ class Spacecraft(Model):
     """Of attitude control, about each body axis, Nm. Default: 0.1 rad/s^2 of it."""
     attitude_gains: Gains = Gains()
     position_gains: Gains = Gains()
+    thruster: tuple[Thruster, ...] = Field(default=(), max_length=64)
+    """Control uses them if they are there. Otherwise its force is ideal."""
+    propulsion: Propulsion = Propulsion()
+    wheel: tuple[Wheel, ...] = Field(default=(), max_length=16)
+    """Attitude control uses them if they are there, and thrusters for what they cannot give."""
+    navigation: Navigation | None = None
     engine: MainEngine | None = None
     part: tuple[Part, ...] = ()
     array: tuple[SolarArray, ...] = ()
@@ -87,4 +95,16 @@ class Spacecraft(Model):
             raise ValueError("give 'mass' with 'size' or 'inertia', or give 'urdf'")
         elif self.springs:
             raise ValueError("'springs' names joints of a 'urdf'; without one, use 'part'")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_thrusters(self) -> Self:
+        count = len(self.thruster)
+        if not count and self.propulsion != Propulsion():
+            raise ValueError("'propulsion' is about thrusters: add a 'thruster', or remove it")
+        for failure in self.propulsion.failure:
+            if failure.thruster > count:
+                raise ValueError(
+                    f"propulsion.failure: no thruster {failure.thruster}; there are {count}"
+                )
         return self

@@ -152,11 +152,11 @@ class RateController:
 
     def __init__(self, action: Detumble | Spin, stack: Stack, gains: Gains, limit: Limit) -> None:
         self._stack, self._limit = stack, action.max_torque or limit.usable
-        self._gain = gains.bandwidth or 1.0
-        self._goal, self._axes = ZERO, stack.craft
+        self._gain = gains.bandwidth or (min(1.0, 0.4 / limit.lag) if limit.lag else 1.0)
+        self._goal, self._others_axes = ZERO, False
         if isinstance(action, Spin):
             self._goal = scale(action.rate_deg, radians(1.0))
-            self._axes = stack.world.target if action.frame == "target" else stack.craft
+            self._others_axes = action.frame == stack.other_craft.name
 
     def tune(self) -> None:
         """Do nothing: momentum answers a torque in the same way, whatever carries it."""
@@ -167,10 +167,17 @@ class RateController:
 
     def torque(self) -> Vec3:
         """Return the torque for the coming cycle, in body axes."""
-        craft, world = self._stack.craft, self._stack.world
+        stack = self._stack
+        craft, own, (x, y, z) = stack.craft, stack.own, stack.inertia
         attitude = craft.in_engine[1]
-        momentum = rotate_back(attitude, world.engine.spin(0 if world.joined else craft.body))
-        rate = rotate_back(attitude, rotate(self._axes.in_engine[1], self._goal))
-        x, y, z = self._stack.inertia
+        momentum = rotate_back(attitude, stack.world.spin(craft))
+        if own is craft:
+            axes = stack.other_craft if self._others_axes else craft
+            rate = rotate_back(attitude, rotate(axes.in_engine[1], self._goal))
+        else:
+            seen = stack.other if self._others_axes else own
+            rate = rotate_back(own.pose[1], rotate(seen.pose[1], self._goal))
+            error = sub(own.rates, craft.rates)
+            momentum = add(momentum, (dot(x, error), dot(y, error), dot(z, error)))
         missing = sub((dot(x, rate), dot(y, rate), dot(z, rate)), momentum)
         return limited(add_scaled(cross(rate, momentum), missing, self._gain), self._limit)

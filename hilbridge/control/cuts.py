@@ -6,6 +6,8 @@ from math import inf
 from hilbridge.geometry import Vec3
 from hilbridge.signals import Emit
 
+OUTSIDE = "the user's controller"
+
 
 def limited(vector: Vec3, limit: float) -> Vec3:
     """Return a vector shortened until no component exceeds the limit."""

@@ -1,5 +1,6 @@
 """The simulation as the loop sees it: actions go in, time advances, signals come out."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from math import dist, isfinite
 from typing import TypeVar
@@ -9,9 +10,11 @@ from hilbridge.config.actions import Action
 from hilbridge.config.craft_actions import CraftAction, Impulse
 from hilbridge.config.playback import Play
 from hilbridge.config.scenario import Scenario
+from hilbridge.control.actuation import Channel
 from hilbridge.control.alignment import Alignment
 from hilbridge.control.arm_control import ArmControl
 from hilbridge.control.computed_torque import ComputedTorque
+from hilbridge.control.navigation import Navigator
 from hilbridge.control.pilot import Pilot
 from hilbridge.control.playback import Playback
 from hilbridge.control.servo_robots import ServoLoop
@@ -19,11 +22,12 @@ from hilbridge.control.transfer import Impossible
 from hilbridge.dynamics.grips import Handle
 from hilbridge.dynamics.modes import natural_modes
 from hilbridge.dynamics.urdf import urdf_notes
-from hilbridge.dynamics.world import World
+from hilbridge.dynamics.world import Source, World
 from hilbridge.errors import InputError, SimulationError, suggest
 from hilbridge.geometry import Pose, Twist, Wrench
 from hilbridge.signals import Emit, Signal, group, ignore
 
+_ONBOARD = re.compile(r"(chaser|target)\.(nav\.|wheel\.|(thruster\.)?propellant)")
 Item = TypeVar("Item")
 Motion = Callable[[float], tuple[Pose, Twist] | None]
 """Gives a bus's state for the seconds since it was prescribed, or None once that has ended."""
@@ -44,6 +48,10 @@ def _pick(items: Mapping[str, Item], name: str | None, kind: str) -> Item:
 
 class Flight:
     """The world and its controllers.
+
+    Attributes:
+        actuators: What a user's controller can command one by one, by the command's name.
+        onboard: The names of the signals that flight software could know.
 
     Raises:
         InputError: The scenario is not a possible mechanism. The message starts with the key.
@@ -71,7 +79,16 @@ class Flight:
         self._settle()
         self._frequencies = _frequencies(world, scenario.log_modes)
         self._playback = Playback(scenario, world, self.prescribe, emit)
-        self._robots = [ServoLoop(r, n, world) for n, r in enumerate(scenario.servo_robot, 1)]
+        pilots = self._pilots.values()
+        actuations = [pilot.actuation for pilot in pilots if pilot.actuation]
+        self._actuations = {key: each for each in actuations for key in each.channels}
+        self.actuators: dict[str, Channel] = {k: a.channels[k] for k, a in self._actuations.items()}
+        self._followers: list[ServoLoop | Navigator] = [
+            *(ServoLoop(robot, n, world) for n, robot in enumerate(scenario.servo_robot, 1)),
+            *(pilot.navigator for pilot in pilots if pilot.navigator),
+        ]
+        self._equipment: list[Source] = [*self._followers]
+        self._equipment += [each.thrusters for each in actuations if each.thrusters]
         modes = range(1, scenario.log_modes + 1)
         self.signals = [
             *world.signals,
@@ -80,7 +97,11 @@ class Flight:
             Signal("relative.speed", "m/s", "Of one bus's frame relative to the other's"),
             *group("mode", modes, "Hz", "Natural frequency at the start, with motors locked"),
             *self._playback.signals,
-            *(signal for robot in self._robots for signal in robot.signals),
+            *(signal for part in self._equipment for signal in part.signals),
+        ]
+        joints = tuple(f"{arm}.{part}." for arm in self._arms for part in ("q", "dq"))
+        self.onboard = [
+            name for name, _, _ in self.signals if _ONBOARD.match(name) or name.startswith(joints)
         ]
 
     def values(self) -> list[float]:
@@ -92,8 +113,8 @@ class Flight:
         values += (dist(chaser.pose[0], target.pose[0]), dist(chaser.velocity, target.velocity))
         values += self._frequencies
         values += self._playback.values()
-        for robot in self._robots:
-            values += robot.values()
+        for part in self._equipment:
+            values += part.values()
         return values
 
     def validate(self, action: Action) -> None:
@@ -218,6 +239,7 @@ class Flight:
         self,
         wrenches: Mapping[str, Wrench | None] | None = None,
         torques: Mapping[str, Sequence[float] | None] | None = None,
+        actuators: Mapping[str, Sequence[float] | None] | None = None,
     ) -> None:
         """Take an outside controller's commands. Each stays in force until it is replaced.
 
@@ -226,11 +248,18 @@ class Flight:
                 axes. They add to its own controllers, within its limits. None ends the command.
             torques: By arm: one for each joint, in place of its own controller and within its
                 limits. None makes the arm brake and hold.
+            actuators: By the keys of `actuators`: a value for each thruster or wheel, in place of
+                the built-in control and within its limits. None gives them back to that.
 
         Raises:
             InputError: A name or a count is wrong, or a number is not finite. Nothing is applied.
         """
-        wrenches, torques = wrenches or {}, torques or {}
+        wrenches, torques, actuators = wrenches or {}, torques or {}, actuators or {}
+        for name, values in actuators.items():
+            if name not in self.actuators:
+                raise InputError(f"There is no command '{name}'. {suggest(name, self.actuators)}")
+            if values is not None:
+                _check_numbers(values, self.actuators[name].count, name)
         for name, wrench in wrenches.items():
             _pick(self._pilots, name, "craft")
             for vector in wrench or ():
@@ -239,6 +268,8 @@ class Flight:
             count = len(_pick(self._arms, name, "arm").arm.dofs)
             if values is not None:
                 _check_numbers(values, count, name)
+        for name, values in actuators.items():
+            self._actuations[name].command(name, values)
         for name, wrench in wrenches.items():
             self._pilots[name].command(wrench)
         for name, values in torques.items():
@@ -281,8 +312,8 @@ class Flight:
         self._cycle += 1
         if self._motions:
             self._follow_motions()
-        for robot in self._robots:
-            robot.advance()
+        for part in self._followers:
+            part.advance()
         if self._grasps:
             self._try_grasps()
 

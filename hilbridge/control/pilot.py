@@ -8,13 +8,16 @@ from weakref import WeakSet
 from hilbridge.config import craft_actions as actions
 from hilbridge.config.spacecraft import Spacecraft
 from hilbridge.control import thrust
+from hilbridge.control.actuation import Actuation
 from hilbridge.control.attitude import (
     AttitudeController,
+    AttitudeLoop,
     AttitudeTracker,
     RateController,
     gentle_turn,
 )
-from hilbridge.control.cuts import Cuts, Limit
+from hilbridge.control.cuts import OUTSIDE, Cuts, Limit
+from hilbridge.control.navigation import Navigator
 from hilbridge.control.position import Line, PositionController
 from hilbridge.control.proximity import Circle, Corridor, Pointing
 from hilbridge.control.stack import Stack
@@ -45,11 +48,15 @@ GENTLE_TURN = 0.1
 """The default torque limit gives this about the axis of most inertia, rad/s^2."""
 SMOOTH = 0.05
 """A fly-around or an approach is planned with no more than this, m/s^2."""
-OUTSIDE = "the user's controller"
 
 
 class Pilot:
-    """One spacecraft's controllers. All are off at the start."""
+    """One spacecraft's controllers. All are off at the start.
+
+    Attributes:
+        actuation: Its thrusters and wheels, if it has any.
+        navigator: Its sensors, if it has any.
+    """
 
     def __init__(self, config: Spacecraft, craft: Craft, world: World, emit: Emit) -> None:
         self._config, self._craft, self._world, self._emit = config, craft, world, emit
@@ -57,24 +64,35 @@ class Pilot:
         cuts, key = Cuts(craft.name, emit), f"scenario.{craft.name}"
         force = config.max_force or GENTLE * craft.mass
         torque = config.max_torque or GENTLE_TURN * max(craft.inertia().principal()[0])
-        self._forces = Limit(cuts, f"{key}.max_force", "N", not config.max_force, force, force)
-        self._torques = Limit(
-            cuts, f"{key}.max_torque", "Nm", not config.max_torque, torque, torque
+        self.navigator = Navigator(config.navigation, self.stack) if config.navigation else None
+        lag = self.navigator.lag if self.navigator else 0.0
+        limits = (
+            Limit(cuts, f"{key}.max_force", "N", not config.max_force, force, force),
+            Limit(cuts, f"{key}.max_torque", "Nm", not config.max_torque, torque, torque, lag),
         )
+        self.actuation = None
+        if config.thruster or config.wheel:
+            self.actuation = Actuation(config, self.stack, cuts, emit)
+            limits = self.actuation.limits(*limits)
+        self._forces, self._torques = limits
         self._attitude: AttitudeController | AttitudeTracker | RateController | None = None
         self._position: PositionController | None = None
         self._by_the_other: WeakSet[object] = WeakSet()
         self._pushes: dict[str | int, Iterator[Wrench]] = {}
         self._manoeuvres = count()
         self._outside: Wrench | None = None
-        self._active = False
+        self._active = self.actuation is not None
         self._force = self._torque = ZERO
         self._tank = thrust.Tank(config.engine) if config.engine else None
-        if config.engine and config.engine.propellant >= craft.bus_mass:
-            raise InputError(
-                f"scenario.{craft.name}.engine.propellant: it is part of the bus's mass, so it "
-                f"has to be less than {craft.bus_mass:g} kg."
-            )
+        room = craft.bus_mass
+        for table, tank in (("engine", config.engine), ("propulsion", config.propulsion)):
+            if tank and tank.propellant:
+                if tank.propellant >= room:
+                    raise InputError(
+                        f"{key}.{table}.propellant: it is part of the bus's mass, so it has to be "
+                        f"less than {room:g} kg."
+                    )
+                room -= tank.propellant
         self.signals = self._signals(craft.name)
 
     def _signals(self, name: str) -> list[Signal]:
@@ -100,6 +118,8 @@ class Pilot:
             raise InputError(f"frame: the {name} cannot move in its own frame. Use 'scenario'.")
         if isinstance(action, actions.Burn) and self._tank is None:
             raise InputError(f"craft: the {name} has no engine. Add scenario.{name}.engine.")
+        if self._config.thruster and getattr(action, "burn_time", None) == 0.0:
+            raise InputError(f"burn_time: the {name}'s thrusters cannot give a jump. Leave it out.")
         if isinstance(action, actions.Transfer):
             if action.burn_time and 2.0 * action.burn_time > action.time:
                 raise InputError("burn_time: two such burns do not fit into 'time'. Shorten them.")
@@ -218,19 +238,38 @@ class Pilot:
         if self._outside:
             force = self._forces.cut(add(force, self._outside[0]), OUTSIDE)
             self._torque = self._torques.cut(add(self._torque, self._outside[1]), OUTSIDE)
-        torque = self._torque if force is ZERO else add(self._torque, cross(stack.com, force))
+        if self.actuation:
+            force, torque = self._actuate(self.actuation, force)
+        else:
+            torque = self._torque if force is ZERO else add(self._torque, cross(stack.com, force))
         if self._pushes:
-            for key, pushes in list(self._pushes.items()):
-                if push := next(pushes, None):
-                    force, torque = add(force, push[0]), add(torque, push[1])
-                else:
-                    del self._pushes[key]
-        elif not (self._attitude or self._position or self._outside):
+            force, torque = self._pushed(force, torque, str if self.actuation else object)
+        elif not (self._attitude or self._position or self._outside or self.actuation):
             self._active = False
         if force is not ZERO:
             stack.delta_v += norm(force) * self._world.period / stack.mass
         self._force = force
         self._craft.push(force, torque)
+
+    def _pushed(self, force: Vec3, torque: Vec3, kind: type) -> Wrench:
+        """Add the coming cycle of the pushes whose keys are of a kind: manoeuvres have numbers."""
+        for key, pushes in list(self._pushes.items()):
+            if isinstance(key, kind):
+                if push := next(pushes, None):
+                    force, torque = add(force, push[0]), add(torque, push[1])
+                else:
+                    del self._pushes[key]
+        return force, torque
+
+    def _actuate(self, actuation: Actuation, force: Vec3) -> Wrench:
+        if self._pushes:
+            force = self._pushed(force, ZERO, int)[0]
+        push = actuation.deliver(force, self._torque, bool(self._attitude or self._outside))
+        if actuation.short_of_force and self._position:
+            self._position.pid.hold_back()
+        if actuation.short_of_torque and isinstance(self._attitude, AttitudeLoop):
+            self._attitude.pid.hold_back()
+        return push
 
     def thrust_offset(self) -> Vec3:
         """Return from the thrust line to the centre of mass of all it moves, m, body axes."""

@@ -2,12 +2,11 @@
 
 from math import dist, radians, sqrt
 
-import numpy as np
-
 from hilbridge.config.craft_actions import Approach, FlyAround, PointAt
 from hilbridge.control.position import CRUISE
 from hilbridge.control.profiles import Cruise, dying_rate, settling_time
 from hilbridge.control.references import (
+    FreeBody,
     Moving,
     Turning,
     about,
@@ -39,7 +38,6 @@ from hilbridge.geometry import (
     sub,
     turned,
     unit,
-    vec3,
 )
 
 CLOSING = 0.1
@@ -56,25 +54,21 @@ class Neighbour:
 
     def __init__(self, stack: Stack, turns: bool) -> None:
         self._own, self._other, self._turns = stack.own, stack.other, turns
-        _, com, self._inertia = stack.other_craft.mass_properties()
-        self._origin = (scale(com, -1.0), ZERO, ZERO)
-        self._inverse = [vec3(row) for row in np.linalg.pinv(self._inertia).tolist()]
-
-    def _tumble(self) -> Turning:
-        rates, turn = self._other.rates, self._other.pose[1]
-        torque = cross(vec3([dot(row, rates) for row in self._inertia]), rates)
-        acceleration = vec3([dot(row, torque) for row in self._inverse])
-        return (turn, self._other.twist[1], rotate(turn, acceleration))
+        self._body = FreeBody(*stack.other_craft.mass_properties()[1:])
 
     def axes(self) -> Turning:
         """Return its body axes, or the scenario's if this frame does not turn with it."""
-        return self._tumble() if self._turns else STILL
+        if not self._turns:
+            return STILL
+        other, turn = self._other, self._other.pose[1]
+        return (turn, other.twist[1], rotate(turn, self._body.accelerations(other.rates)[0]))
 
     def place(self, point: Moving) -> Moving:
         """Return a point of this frame in the scenario frame."""
-        tumble = self._tumble()
-        origin = (self._other.pose[0], self._other.velocity, carried(tumble, self._origin)[2])
-        return summed(origin, carried(tumble, point) if self._turns else point)
+        other, (position, turn) = self._other, self._other.pose
+        swing = rotate(turn, self._body.accelerations(other.rates)[1])
+        point = carried(self.axes(), point) if self._turns else point
+        return summed((position, other.velocity, swing), point)
 
     def own_state(self) -> tuple[Vec3, Vec3, Quat]:
         """Return the spacecraft's own position, velocity and attitude in this frame."""

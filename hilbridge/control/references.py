@@ -2,8 +2,11 @@
 
 from math import atan2
 
+import numpy as np
+
 from hilbridge.control.profiles import least_jerk
 from hilbridge.geometry import (
+    Matrix,
     Quat,
     Vec3,
     add,
@@ -15,6 +18,7 @@ from hilbridge.geometry import (
     quat_mul,
     rotate,
     scale,
+    vec3,
 )
 
 Turning = tuple[Quat, Vec3, Vec3]
@@ -77,3 +81,20 @@ def shortest_turn(start: Vec3, end: Vec3) -> Vec3:
         sideways = cross((0.0, 0.0, 1.0), start)
         axis = cross(start, sideways) if norm(sideways) > 1e-6 * norm(start) else (0.0, 1.0, 0.0)
     return scale(axis, angle / norm(axis))
+
+
+class FreeBody:
+    """A rigid body without loads, by its centre of mass and its inertia in its own frame."""
+
+    def __init__(self, com: Vec3, inertia: Matrix) -> None:
+        self._origin, self._inertia = scale(com, -1.0), inertia
+        x, y, z = map(vec3, np.linalg.pinv(inertia).tolist())
+        self._inverse = (x, y, z)
+
+    def accelerations(self, rates: Vec3) -> tuple[Vec3, Vec3]:
+        """Return its angular acceleration and that of its frame's origin, in body axes."""
+        x, y, z = self._inertia
+        torque = cross((dot(x, rates), dot(y, rates), dot(z, rates)), rates)
+        x, y, z = self._inverse
+        spin_up = (dot(x, torque), dot(y, torque), dot(z, torque))
+        return spin_up, add(cross(spin_up, self._origin), cross(rates, cross(rates, self._origin)))

@@ -14,6 +14,7 @@ from hilbridge.control.cuts import Limit
 from hilbridge.control.profiles import Schedule
 from hilbridge.control.stack import Stack
 from hilbridge.control.transfer import Route
+from hilbridge.dynamics.thrusters import STANDARD_GRAVITY
 from hilbridge.errors import SimulationError
 from hilbridge.geometry import (
     NO_WRENCH,
@@ -29,8 +30,6 @@ from hilbridge.geometry import (
     unit,
 )
 from hilbridge.signals import Emit
-
-STANDARD_GRAVITY = 9.80665
 
 
 def _in_body(stack: Stack, vector: Vec3) -> Vec3:

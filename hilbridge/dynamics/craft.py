@@ -37,11 +37,11 @@ class Craft:
         mass: Of the bus and all on it, kg.
     """
 
-    def __init__(self, name: str, bus: Link, document: Document) -> None:
+    def __init__(self, name: str, bus: Link, document: Document, wheels: int = 0) -> None:
         self.name = name
         self.qpos, self.dof = document.add_tree(bus)
         self.body = document.frames[bus][0]
-        self._rigid = not any(link.joints for link in bus.links())
+        self._rigid = sum(len(link.joints) for link in bus.links()) == wheels
         site = document.site(bus)
         gears = np.eye(6)[:3].tolist()
         self._thrusters = min(document.add("actuator", "general", site=site, gear=g) for g in gears)
@@ -100,6 +100,13 @@ class Craft:
         """The centre of mass in the engine's frame."""
         x, y, z = self._com.tolist()
         return (x, y, z)
+
+    @property
+    def tide(self) -> Vec3:
+        """What is left of gravity at the bus, in the engine's axes, m/s^2."""
+        x, y, z = self._engine.data.xfrc_applied[self.body, :3].tolist()
+        mass = self._engine.model.body_mass[self.body].item()
+        return (x / mass, y / mass, z / mass)
 
     def mass_properties(self) -> tuple[float, Vec3, Matrix]:
         """Return the mass, its centre in the bus's frame, and the tensor about that centre."""

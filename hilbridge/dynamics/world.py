@@ -20,8 +20,10 @@ from hilbridge.dynamics.inertia import Inertia
 from hilbridge.dynamics.mjcf import Document
 from hilbridge.dynamics.points import BodyFrame
 from hilbridge.dynamics.totals import Elements, Totals
+from hilbridge.dynamics.wheels import Wheels
 from hilbridge.errors import InputError, SimulationError, suggest
 from hilbridge.geometry import (
+    NO_ROTATION,
     ZERO,
     Pose,
     Twist,
@@ -55,6 +57,10 @@ class World:
 
     A `frame` argument is "chaser", "target" or "<arm>.tip".
 
+    Attributes:
+        axes: The engine's axes in inertial ones: in orbit, the Earth's equatorial axes.
+        wheels: By spacecraft, if it has any.
+
     Raises:
         InputError: The scenario is not a possible mechanism. The message starts with the key.
     """
@@ -62,6 +68,7 @@ class World:
     def __init__(self, scenario: Scenario, period: float) -> None:
         self.period = period
         self.frame = frame_of(scenario.orbit)
+        self.axes = scenario.orbit.axes if scenario.orbit else NO_ROTATION
         document = self._describe(scenario)
         self.engine = engine = Engine(document.xml(), period, scenario.solver)
         arms, grips = self.arms.values(), self.grips.values()
@@ -71,6 +78,8 @@ class World:
             part.bind(engine, self.frame)
         for handle in self.handles.values():
             handle.frame.bind(engine, self.frame)
+        for name, wheels in self.wheels.items():
+            wheels.bind(engine, document, self.crafts[name].dof)
         self._frames: dict[str, Craft | BodyFrame] = {
             **self.crafts,
             **{f"{arm.name}.tip": arm.tip for arm in arms},
@@ -78,8 +87,8 @@ class World:
         self._gravity = None
         self._followed = None
         self._push_only = [clamp for clamp in self.clamps.values() if clamp.config.push_only]
-        self._sources: list[Source] = list(parts)
-        if scenario.fixture or scenario.clamp:
+        self._sources: list[Source] = [*parts, *self.wheels.values()]
+        if scenario.fixture or scenario.clamp or self.wheels:
             self._sources.append(Totals(engine, self.frame, list(self.clamps.values())))
         if scenario.orbit and isinstance(self.frame, Orbiting):
             self._gravity = Gravity(engine, self.frame, scenario.orbit.gravity_gradient)
@@ -93,7 +102,12 @@ class World:
 
     def _describe(self, scenario: Scenario) -> Document:
         assembly, document = Assembly(scenario), Document(self.period)
-        self.crafts = {name: Craft(name, bus, document) for name, bus in assembly.buses.items()}
+        self.wheels: dict[str, Wheels] = {}
+        self.crafts: dict[str, Craft] = {}
+        for name, config in (("chaser", scenario.chaser), ("target", scenario.target)):
+            if config.wheel:
+                self.wheels[name] = Wheels(name, config.wheel, assembly.buses[name])
+            self.crafts[name] = Craft(name, assembly.buses[name], document, len(config.wheel))
         self.chaser, self.target = self.crafts.values()
         self.arms = {arm.name: Arm(arm, self.chaser, document) for arm in assembly.arms}
         self.appendages = [
@@ -293,6 +307,18 @@ class World:
         """Return the mass properties of both spacecraft together, in the frame of one's bus."""
         other = self.target if craft is self.chaser else self.chaser
         return craft.inertia() + other.inertia().moved(relative(craft.in_engine, other.in_engine))
+
+    def spin(self, craft: Craft) -> Vec3:
+        """Return the angular momentum of all that a spacecraft moves, in the engine's axes, Nms.
+
+        What wheels store is left out.
+        """
+        joined = self.joined
+        spin = self.engine.spin(0 if joined else craft.body)
+        for name, wheels in self.wheels.items():
+            if joined or name == craft.name:
+                spin = sub(spin, rotate(self.crafts[name].in_engine[1], wheels.momentum()))
+        return spin
 
     def centre(self, craft: Craft) -> tuple[Vec3, Vec3]:
         """Return position and velocity of the centre of mass of all that a spacecraft moves."""

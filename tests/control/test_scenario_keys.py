@@ -6,6 +6,9 @@ from pydantic import ValidationError
 from tests.support.flight import TRR, Bench, attached, trr
 
 FOLLOW = {"altitude_km": 400, "follow": "chaser"}
+JET = {"thruster": [{"position": [0, 0, 0], "direction": [1, 0, 0], "thrust": 1}]}
+DEAD = {"thruster": 1, "kind": "dead"}
+WHEEL = {"axis": [0, 0, 1], "inertia": 0.1, "max_torque": 1, "max_speed_rpm": 6000}
 
 
 @pytest.mark.parametrize(
@@ -18,6 +21,14 @@ FOLLOW = {"altitude_km": 400, "follow": "chaser"}
             {"chaser": {"velocity": [1, 0, 0]}, "move_as_one": True},
             "remove the chaser's 'velocity'",
         ),
+        ({"chaser": {"propulsion": {"pwm_period_ms": 50}}}, "add a 'thruster'"),
+        ({"chaser": JET | {"propulsion": {"propellant": 5}}}, "'specific_impulse' together"),
+        ({"chaser": JET | {"propulsion": {"failure": [DEAD | {"thruster": 2}]}}}, "no thruster 2"),
+        ({"chaser": JET | {"propulsion": {"failure": [DEAD, DEAD]}}}, "fail only once"),
+        ({"chaser": {"wheel": [WHEEL | {"speed_rpm": -7000}]}}, "beyond 'max_speed_rpm'"),
+        ({"chaser": {"wheel": [WHEEL | {"friction": 1}]}}, "never turns"),
+        ({"chaser": {"navigation": {"seed": 1}}}, "give a 'gyro'"),
+        ({"chaser": {"navigation": {"gyro": {"dropouts": [[5, 2]]}}}}, "end after the start"),
         ({"orbit": {}}, "either 'altitude_km', or"),
         ({"orbit": {"altitude_km": 400, "apogee_km": 500}}, "either 'altitude_km', or"),
         ({"orbit": {"perigee_km": 600, "apogee_km": 500}}, "swap it"),

@@ -1,5 +1,6 @@
 """Flies scenarios without the loop, and gives their signals as arrays."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import TypeAdapter
 
 from hilbridge.config.actions import Action
 from hilbridge.config.scenario import Scenario
+from hilbridge.config.shipped import shipped
 from hilbridge.control.flight import Flight
 
 TRR = (Path(__file__).parents[1] / "plans" / "trr.urdf").read_text()
@@ -27,6 +29,12 @@ def trr(**changes):
     mount = {"position": [0, 0, 1]}
     arm = {"name": "arm", "urdf": attached(TRR), "mount": mount, "joints_deg": [0, 30, -60]}
     return arm | changes
+
+
+def twelve_thrusters(**changes):
+    """Those of the shipped plan, on the edges of a 2 m cube."""
+    plan = tomllib.loads(shipped("plans")["thruster-approach"].read_text("utf-8"))
+    return [thruster | changes for thruster in plan["scenario"]["chaser"]["thruster"]]
 
 
 class Rows:
