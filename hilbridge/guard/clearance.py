@@ -10,7 +10,6 @@ from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import (
-    IDENTITY,
     ZERO,
     Matrix,
     Pose,
@@ -29,12 +28,8 @@ from hilbridge.geometry import (
     transform_back,
     unit,
 )
+from hilbridge.twin.bodies import Box, mockup_boxes
 
-Box = tuple[Pose, Vec3]
-"""Its frame in the mock-up's, and half its edge lengths."""
-
-_UNKNOWN_SIZE: Vec3 = (0.1, 0.1, 0.1)
-"""Stands for an arm's tip, or a spacecraft of no stated size, in scenario metres."""
 _ROOM_IN_CONTACT = 0.15
 """Left for compression and misalignment when the probe touches, in scenario metres."""
 _DEEPEST = 0.3
@@ -171,18 +166,6 @@ class Clearance:
     def gap(self, chaser_in_lab: Pose, target_in_lab: Pose) -> float:
         """Return the smallest gap as the guard counts it, with the contact's allowance, m."""
         return float(self._gap(self.shapes, _floats(chaser_in_lab), _floats(target_in_lab)))
-
-
-def mockup_boxes(facility: Facility, scenario: Scenario | None) -> list[list[Box]]:
-    """Return the boxes of the chaser's mock-up, and those of the target's."""
-    sizes = [scenario.chaser.size, scenario.target.size] if scenario else [None, None]
-    if scenario and scenario.contact and scenario.contact.arm:
-        sizes[0] = None
-    return [
-        [(shape.pose, scale(shape.size, 0.5)) for shape in robot.shapes]
-        or [(IDENTITY, scale(size or _UNKNOWN_SIZE, 0.5 * facility.length_scale))]
-        for robot, size in zip(facility.robots.pair, sizes, strict=True)
-    ]
 
 
 def _floats(pose: Pose) -> Pose:

@@ -1,6 +1,6 @@
 """From the scenario to the lab. Only the relative pose matters, so the rest is chosen to fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import atan2, degrees, hypot, inf, pi, radians, remainder
 from operator import mul
 
@@ -8,6 +8,7 @@ from hilbridge import geometry as g
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.geometry import Pose, Quat, Vec3
+from hilbridge.guard.room import Room, place_of
 from hilbridge.mapping import scene
 from hilbridge.mapping.course import LEAST_ROOM, Course, Poses, bend_room, joint_room
 from hilbridge.readings import Setpoint, Setpoints
@@ -16,6 +17,8 @@ from hilbridge.twin.kinematics import Kinematics
 
 _COMFORTABLE = radians(20.0)
 """With this much room to limits and singularities, the scene is left as it is liked best."""
+_SPARE = 0.01
+"""A roll is chosen only if bodies keep this beyond their limits, m."""
 _ROLLS_DEG = sorted(range(-165, 181, 15), key=abs)
 _HALF_TURN_COSTS = 0.1
 """The share of comfort that turning the scene upside down has to buy."""
@@ -70,7 +73,7 @@ class Mapping:
         poses = scene.Poses()
         self._tell, self._place = poses.filler(), scene.place.bound(layout, poses)
         start = (chaser_start, target_start)
-        self.lay_out(start, self._best_roll(start, scenario, duration))
+        self.lay_out(start, self._best_roll(start, facility, scenario, duration))
         if settings.rail == "park":
             chaser, target = self.place(*start)
             homes = [arm.home_rail for arm in self.robots]
@@ -121,14 +124,18 @@ class Mapping:
         self.roll_deg = roll_deg
 
     def follow(
-        self, course: Course, roll_deg: float, step: float, steps: int
+        self,
+        course: Course,
+        roll_deg: float,
+        step: float,
+        steps: int,
+        near: Sequence[Sequence[float]],
     ) -> Iterator[tuple[Setpoints, list[Solution]]]:
         """Lay a course out, and yield setpoints and postures every `step` seconds while in reach.
 
-        The postures continue from the robots' homes, whatever their limits.
+        The postures continue from `near`, whatever their limits.
         """
         self.lay_out(course.at(0.0), roll_deg)
-        near: list[tuple[float, ...]] = [arm.home for arm in self.robots]
         for number in range(steps + 1):
             setpoints, postures = self.place(*course.at(number * step)), []
             for arm, setpoint, last in zip(self.robots, setpoints, near, strict=True):
@@ -137,12 +144,16 @@ class Mapping:
                     return
                 postures.append(found)
             yield (setpoints, postures)
-            near = list(postures)
+            near = postures
 
-    def _best_roll(self, start: Poses, scenario: Scenario, duration: float) -> float:
+    def _best_roll(
+        self, start: Poses, facility: Facility, scenario: Scenario, duration: float
+    ) -> float:
         """Return the roll that leaves the joints the most room, with a liking for the first."""
         rolls = self.rolls(start)
-        crafts = (scenario.chaser, scenario.target)
+        if len(rolls) == 1:
+            return rolls[0]
+        room, crafts = Room(facility, scenario), (scenario.chaser, scenario.target)
         spins = [
             g.rotate(pose[1], g.scale(craft.angular_velocity_deg or g.ZERO, pi / 180.0))
             for craft, pose in zip(crafts, start, strict=True)
@@ -152,24 +163,25 @@ class Mapping:
         # Earlier poses count for more: the plan may stop the tumble, or end.
         weights = [0.85**step for step in range(steps + 1)]
         best, best_score = rolls[0], -inf
-        for roll_deg in rolls if len(rolls) > 1 else ():
+        for roll_deg in rolls:
             cost = _HALF_TURN_COSTS * abs(remainder(roll_deg - rolls[0], 360.0)) / 180.0
             if best_score >= 1.0 - cost:
                 break
-            comforts = list(self._comforts(course, roll_deg, steps))
+            comforts = list(self._comforts(room, course, roll_deg, steps))
             score = sum(map(mul, comforts, weights)) / sum(weights) - cost
             if comforts and score > best_score + 1e-9:
                 best, best_score = roll_deg, score
         return best
 
-    def _comforts(self, course: Course, roll_deg: float, steps: int) -> Iterator[float]:
+    def _comforts(self, room: Room, course: Course, roll_deg: float, steps: int) -> Iterator[float]:
         """Yield the joints' room, from 0 to 1, at each step of a course until it no longer fits."""
-        step = _TUMBLE_STEP / max(course.rate, 1e-9)
-        for _, postures in self.follow(course, roll_deg, step, steps):
-            room = min(*map(joint_room, self.robots, postures), *map(bend_room, postures))
-            if room < LEAST_ROOM:
+        step, homes = _TUMBLE_STEP / max(course.rate, 1e-9), [arm.home for arm in self.robots]
+        for setpoints, postures in self.follow(course, roll_deg, step, steps, homes):
+            least = min(*map(joint_room, self.robots, postures), *map(bend_room, postures))
+            place = place_of([setpoint.rail for setpoint in setpoints], postures)
+            if least < LEAST_ROOM or room.tightest(place, _SPARE):
                 return
-            yield min(room / _COMFORTABLE, 1.0)
+            yield min(least / _COMFORTABLE, 1.0)
 
 
 def lab_axis(robots: list[Kinematics]) -> Vec3:

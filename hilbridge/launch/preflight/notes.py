@@ -3,6 +3,7 @@
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.guard.clearance import Clearance
+from hilbridge.guard.room import Room
 from hilbridge.readings import CRAFTS
 
 
@@ -13,4 +14,5 @@ def notes_on(facility: Facility, scenario: Scenario | None) -> list[str]:
         for craft, robot in zip(CRAFTS, facility.robots.pair, strict=True)
         for note in robot.arm.notes
     ]
+    notes += Room(facility, scenario).notes
     return [*notes, *filter(None, [Clearance(facility, scenario).note])]
