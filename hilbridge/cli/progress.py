@@ -21,7 +21,7 @@ from hilbridge.loop.job import Job
 from hilbridge.signals import Event, Signal, State
 
 _STYLES = {
-    **dict.fromkeys(("impact", "note"), "cyan"),
+    **dict.fromkeys(("impact", "note", "piece"), "cyan"),
     **dict.fromkeys(("warning", "limit", "attempt"), "yellow"),
     "step": "",
     "fault": "red",

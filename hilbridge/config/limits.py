@@ -55,7 +55,7 @@ class Limits(Model):
     rail_margin: NonNegative = 0.05
     """Kept between a carriage and the ends of its travel, m."""
     clearance: NonNegative = 0.05
-    """Kept between the two mock-ups' collision shapes, m."""
+    """Kept between any two bodies: mock-ups, links, pedestals, rails, floor and obstacles, m."""
     force: Limit = 500.0
     """Of the contact, N."""
     torque: Limit = 300.0
@@ -106,5 +106,7 @@ class Layout(Model):
     """Turns the scene about the lab's axis; at 0 its z axis is up. Default: what fits best."""
     share_spin: bool = True
     """Whether the two wrists share a long spin about the lab's axis."""
+    pieces: bool = True
+    """Whether to hold, unwind and resume where a wrist can follow no further, instead of ending."""
     rail: Literal["follow", "park"] = "follow"
     """`park` sets the rail for the start and leaves all later motion to the arms."""

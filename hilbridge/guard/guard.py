@@ -4,7 +4,7 @@ A setpoint passes only if the devices can be trusted and a stop from it would st
 limit. Otherwise the guard latches the cause and makes that stop, from the last setpoint it passed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hilbridge.guard.devices import Devices
 from hilbridge.guard.envelope import Envelope
 from hilbridge.guard.loads import Loads
 from hilbridge.guard.motion import glide, stop
+from hilbridge.guard.room import Room, place_of
 from hilbridge.guard.tracking import Tracking
 from hilbridge.guard.violation import Violation
 from hilbridge.readings import CRAFTS, Readings, Setpoint, Setpoints
@@ -46,6 +47,7 @@ class Guard:
         at_rest: Whether the robots stand, and the guard has finished any stop.
         ramp: Time in which the jerk limits allow the full acceleration to build up, s.
         under_way: Whether any setpoint has passed yet.
+        excuse: Is asked about a refused setpoint. If it agrees, the stop is made without a latch.
     """
 
     command: Setpoints
@@ -55,7 +57,8 @@ class Guard:
         self, facility: Facility, scenario: Scenario | None, period: float, emit: Emit
     ) -> None:
         self.facility, self.period, self._emit = facility, period, emit
-        self.clearance = Clearance(facility, scenario)
+        self.clearance, self.room = Clearance(facility, scenario), Room(facility, scenario)
+        self.excuse: Callable[[Violation], bool] = lambda violation: False
         self._devices = Devices(facility, period)
         self._loads = [Loads(facility.limits, period, craft) for craft in (None, "target")]
         robots = list(zip(CRAFTS, facility.robots.pair, self._devices.silences, strict=True))
@@ -84,7 +87,7 @@ class Guard:
             for envelope, tracking in zip(self.envelopes, self._tracking, strict=True)
         ]
         parts = (self._question, watched[0], watched[1], self.clearance.shapes)
-        self._judge = stage.judge.bound(*parts, self._answer, self._values)
+        self._judge = stage.judge.bound(*parts, self.room.tables, self._answer, self._values)
         self._follow = stage.follow.bound(*parts, self._values)
         self._stand()
 
@@ -103,10 +106,12 @@ class Guard:
         self._devices.check(readings)
         pairs = list(zip(self.envelopes, readings.robots, strict=True))
         stands = [self._devices.stand(envelope, reading) for envelope, reading in pairs]
+        self.room.take_over(place_of([s.rail for s, _ in stands], [angles for _, angles in stands]))
         for envelope, stand in zip(self.envelopes, stands, strict=True):
             envelope.rest_at(*stand)
         self._stand()
-        self._answer.least_gap = min(self._answer.wanted_gap, self._values[-1] - _GAP_SLACK)
+        gap = self.clearance.gap(*(setpoint.mockup_in_lab for setpoint in self.command))
+        self._answer.least_gap = min(self._answer.wanted_gap, gap - _GAP_SLACK)
         self._readings, self._stop, self.at_rest = readings, None, True
         self.fault = self.violation = None
         return self.command
@@ -147,7 +152,8 @@ class Guard:
             self._judge(False)
         elif self._pass(proposed, readings):
             return proposed
-        if self.fault is None and (violation := unfit or self._refused()):
+        violation = None if self.fault else unfit or self._refused()
+        if violation is not None and not self.excuse(violation):
             self.trip(violation)
         return self._brake(readings)
 
@@ -190,6 +196,8 @@ class Guard:
             return None
         if refused.code == refusal.TRACKING:
             return self._tracking[robot].violation()
+        if refused.code == refusal.COLLISION:
+            return self.room.gap(refused.part, refused.value).violation()
         if refused.code != refusal.CLEARANCE:
             return self.envelopes[robot].violation(refused, self._question.proposed[robot])
         problem = (

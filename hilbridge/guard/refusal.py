@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hilbridge.compiled import jitable
 
 NONE, TRACKING, DIVERGED, ACCELERATION, SPEED, REACH, JOINT_SPEED = range(7)
-JOINT_LIMIT, SINGULARITY, RAIL, WORKSPACE, CLEARANCE = range(7, 12)
+JOINT_LIMIT, SINGULARITY, RAIL, WORKSPACE, CLEARANCE, COLLISION = range(7, 13)
 
 
 class Refusal(NamedTuple):

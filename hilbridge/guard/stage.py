@@ -4,7 +4,7 @@ from math import degrees
 from typing import NamedTuple
 
 from hilbridge.compiled import Floats, Record, Stage, Table, jitable
-from hilbridge.geometry import ZERO, scale, sub
+from hilbridge.geometry import ZERO, extrapolate, scale, sub
 from hilbridge.guard import refusal as found
 from hilbridge.guard.clearance import Shapes, gaps
 from hilbridge.guard.envelope import (
@@ -20,10 +20,12 @@ from hilbridge.guard.envelope import (
     measure,
     solve,
 )
-from hilbridge.guard.motion import share, sizes
+from hilbridge.guard.motion import share, sizes, sped_up
 from hilbridge.guard.refusal import Refusal, refusal
+from hilbridge.guard.room_stage import AHEAD, NOW, Tables, tell, tightest
 from hilbridge.guard.tracking import Tracking, record, update
 from hilbridge.readings import Setpoint, Setpoints
+from hilbridge.twin.arms import Solution
 
 _VALUES_PER_ROBOT = 10
 
@@ -63,6 +65,7 @@ def judge(
     chaser: Watched,
     target: Watched,
     shapes: Shapes,
+    room: Tables,
     answer: Answer,
     values: Floats,
     may_pass: bool,
@@ -79,7 +82,7 @@ def judge(
             _refuses(answer, index, refusal(found.TRACKING))
     if answer.refused.code or not may_pass:
         return False
-    gap = _pass(question.proposed, chaser.envelope, target.envelope, shapes, answer)
+    gap = _pass(question.proposed, chaser.envelope, target.envelope, shapes, room, answer)
     if answer.refused.code:
         return False
     _commanded(chaser, target, gap, values)
@@ -103,7 +106,12 @@ def follow(
 
 @jitable
 def _pass(
-    proposed: Setpoints, chaser: Envelope, target: Envelope, shapes: Shapes, answer: Answer
+    proposed: Setpoints,
+    chaser: Envelope,
+    target: Envelope,
+    shapes: Shapes,
+    room: Tables,
+    answer: Answer,
 ) -> float:
     """Make `proposed` the command and return the gap, or refuse it and change nothing."""
     robots = (chaser, target)
@@ -126,6 +134,12 @@ def _pass(
     gap, left = _gap_after_stop(shapes, motions[0], motions[1], braking)
     if not left >= answer.least_gap:
         _refuses(answer, 0, refusal(found.CLEARANCE, 0, left))
+        return 0.0
+    for index in range(2):
+        _tell_room(room, index, robots[index], motions[index], angles[index], braking)
+    pair, left_in_room = tightest(room, 0.0, answer.refused.code == found.NONE)
+    if pair >= 0:
+        _refuses(answer, 0, refusal(found.COLLISION, pair, left_in_room))
         return 0.0
     if left >= answer.wanted_gap:
         answer.least_gap = answer.wanted_gap
@@ -151,6 +165,18 @@ def _braking(chaser: Envelope, first: Motion, target: Envelope, second: Motion) 
     fade = max(share(first.acceleration, jerks[0]), share(second.acceleration, jerks[1]))
     slowing = max(share(first.velocity, a), share(second.velocity, b))
     return Braking(fade, chaser.period + 1.25 * fade + 0.5 * (slowing + ramp))
+
+
+@jitable
+def _tell_room(
+    room: Tables, index: int, robot: Envelope, motion: Motion, angles: Solution, braking: Braking
+) -> None:
+    """Note where a robot would be, and the furthest that a stop from there would take it."""
+    peak = sped_up(motion.velocity, motion.acceleration, 0.5 * braking.fade)
+    pose = extrapolate(motion.setpoint.mockup_in_lab, (peak[:3], peak[3:6]), braking.horizon)
+    end = Setpoint(pose, motion.setpoint.rail + peak[6] * braking.horizon)
+    tell(room, NOW, index, motion.setpoint.rail, angles[:6])
+    tell(room, AHEAD, index, end.rail, solve(robot, end)[:6])
 
 
 @jitable

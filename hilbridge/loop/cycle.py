@@ -16,6 +16,7 @@ from hilbridge.loop.plan_program import PlanProgram
 from hilbridge.loop.program import Context, Inputs
 from hilbridge.loop.record import LEADING, TRAILING
 from hilbridge.loop.rig import NoRig, Rig, internal_error
+from hilbridge.mapping.pieces import Pieces
 from hilbridge.readings import Setpoints
 from hilbridge.signals import Event, State
 
@@ -104,7 +105,13 @@ class Cycle:
         if machine.state is RUNNING or machine.stop_step:
             self._ticks += 1
             self.t = self._ticks * self.job.period
+        if self.rig.pieces and self.rig.pieces.ended and machine.state is RUNNING:
+            machine.end_piece()
         self.count += 1
+
+    def _time_if_free(self) -> float | None:
+        """Return the plan's time, if it is running and may be held."""
+        return self.t if self.machine.state is RUNNING and self.program.interruptible else None
 
     def _assemble(self, job: Job) -> None:
         facility, period = job.facility, job.period
@@ -112,7 +119,13 @@ class Cycle:
         self.program = program = job.build(Context(facility, period, cell, self.emit))
         self.rig = NoRig()
         if facility is not None and cell is not None:
-            self.rig = Rig(facility, cell, Guard(facility, program.scenario, period, self.emit))
+            guard = Guard(facility, program.scenario, period, self.emit)
+            self.rig = Rig(facility, cell, guard)
+            if facility.mapping.pieces and isinstance(program, PlanProgram) and program.mapping:
+                pieces = Pieces(
+                    guard, program.mapping, program.course, self._time_if_free, self.emit
+                )
+                self.rig.pieces, guard.excuse = pieces, pieces.excuse
         self.guidance = program.guidance if isinstance(program, PlanProgram) else None
         answers = self.guidance.signals if self.guidance else []
         self.signals = [*LEADING, *program.signals, *self.rig.signals, *answers, *TRAILING]

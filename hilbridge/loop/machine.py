@@ -102,6 +102,10 @@ class Machine:
         """A run completes only once every device has been heard from since its last motion."""
         return self._ending == "aborted" or self._rig.has_heard(self._waited * self._job.period)
 
+    def end_piece(self) -> None:
+        """Hold. As running is still wanted, the next move begins once the robots are at rest."""
+        self._enter(HOLDING)
+
     def _hold_when_free(self) -> None:
         self._waited += 1
         if self._program.interruptible or self._waited * self._job.period > _LONGEST_IMPACT:

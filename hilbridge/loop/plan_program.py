@@ -12,6 +12,7 @@ from hilbridge.geometry import extrapolate
 from hilbridge.loop.guidance import Guidance
 from hilbridge.loop.program import Context, Inputs
 from hilbridge.loop.sequencer import Sequencer, require_group
+from hilbridge.mapping.course import Course
 from hilbridge.mapping.mapping import Mapping
 from hilbridge.readings import Setpoints
 from hilbridge.signals import Signal
@@ -82,6 +83,16 @@ class PlanProgram:
         now = [world.pose(frame) for frame in frames]
         later = [extrapolate(world.pose(f), world.twist(f), self._period) for f in frames]
         return self._mapping.place(*now), self._mapping.peek(*later)
+
+    @property
+    def mapping(self) -> Mapping | None:
+        """How the plan is laid out in the lab; None without robots."""
+        return self._mapping
+
+    def course(self) -> Course:
+        """Return where the two bodies that the robots play are heading."""
+        pose, twist, carried = self._world.pose, self._world.twist, self._carried
+        return Course((pose(carried), pose("target")), (twist(carried), twist("target")))
 
     def values(self) -> list[float]:
         """Return the spacecraft's signals, then the contact's, then the cameras'."""

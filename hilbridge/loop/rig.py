@@ -10,6 +10,7 @@ from hilbridge.guard.guard import Guard
 from hilbridge.loop.program import Program, Steered
 from hilbridge.loop.record import device_signals, device_values
 from hilbridge.mapping.moves import move_to_start, retreat
+from hilbridge.mapping.pieces import Pieces
 from hilbridge.readings import CRAFTS, Readings, RobotReading, Setpoints, Status
 from hilbridge.signals import Signal
 
@@ -30,6 +31,8 @@ class NoRig:
         self.signals: list[Signal] = []
         self.commands: Setpoints | None = None
         """The guard's newest output; None until it has taken the robots over."""
+        self.pieces: Pieces | None = None
+        """For a plan that may be flown in pieces."""
         self.fault: str | None = None
         self.at_rest = True
         """Whether the guard has finished any stop, and the robots have been sent all of it."""
@@ -111,6 +114,8 @@ class Rig(NoRig):
         """Plan the move to start."""
         if self.commands is None:
             return iter(())
+        if self.pieces is not None and self.pieces.ended is not None:
+            return self.pieces.unwind()
         goal, goal_next = program.run_up(self.commands)
         if isinstance(program, Steered):
             return iter(())
