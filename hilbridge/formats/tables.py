@@ -10,10 +10,11 @@ Only the columns that are asked for have to hold numbers.
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ LARGEST = 1e19
 """No number may be larger; nanoseconds since 1970 still fit."""
 MOST_CELLS = 10_000_000
 """Rows times columns."""
-LONGEST_LINE = 1_000_000
+LONGEST_LINE = 100_000
 HEADER_WITHIN = 200
 """Rows within which the header has to come."""
 
@@ -211,16 +212,14 @@ def read_table(path: Path, limit_mb: float = LIMIT_MB) -> Table:
     return parse_table(read_text(path, limit_mb), str(path))
 
 
-def parse_table(text: str, name: str) -> Table:
+def parse_table(text: str, name: str, delimiters: Sequence[str] = _DELIMITERS) -> Table:
     """Read a table from text as `textfiles.read_text` gives it; `name` is for messages.
 
     Raises:
         InputError: There is no header above rows of numbers, or a row does not fit the header.
     """
     lines = _lines(text, name)
-    found = (
-        (d, _find_header(list(islice(_rows(lines, d, name), HEADER_WITHIN)))) for d in _DELIMITERS
-    )
+    found = ((d, _find_header(_head(lines, d, name))) for d in delimiters)
     headers = [(delimiter, header) for delimiter, header in found if header]
     if not headers:
         raise InputError(
@@ -234,32 +233,47 @@ def parse_table(text: str, name: str) -> Table:
     return _table(name, lines, delimiter, last_line, columns)
 
 
-def parse_bare_table(text: str, name: str) -> tuple[Callable[[], Table] | None, bool]:
-    """Find rows of numbers, whatever stands above them. The first cell may be a date.
+class Bare(NamedTuple):
+    """Rows of numbers, whatever stands above them."""
 
-    Returns:
-        What reads them as a table whose headers are empty, if there are such rows. And whether a
-        line above them could be their header.
-    """
+    read: Callable[[], Table]
+    """Gives them as a table whose headers are empty."""
+    delimiter: str
+    headed: bool
+    """Whether a line above them could be their header."""
+
+
+def find_bare_table(text: str, name: str) -> Bare | None:
+    """Find the first row that starts with a number or a date, and goes on mostly with numbers."""
     lines = _lines(text, name)
     # Commas come late, since they may be decimal; spaces last, since they may follow any other.
     for delimiter in _DELIMITERS:
         above: list[str] = []
-        for line, cells in islice(_rows(lines, delimiter, name), HEADER_WITHIN):
+        for line, cells in _head(lines, delimiter, name):
             first, *rest = cells
-            is_data = len(rest) > 1 and all(_NUMBER.fullmatch(c) and " " not in c for c in rest)
-            if is_data and (_NUMBER.fullmatch(first) or re.match(r"\d{4}-\d", first)):
-                headed = any(_could_name(text, delimiter, len(cells)) for text in above)
+            numbers = sum(" " not in cell and bool(_NUMBER.fullmatch(cell)) for cell in rest)
+            starts = _NUMBER.fullmatch(first) or re.match(r"\d{4}-\d", first)
+            if starts and numbers > max(1, len(rest) / 2):
                 blank = [split_header("")] * len(cells)
-                return partial(_table, name, lines, delimiter, line - 1, blank), headed
+                read = partial(_table, name, lines, delimiter, line - 1, blank)
+                return Bare(
+                    read, delimiter, any(_could_name(a, delimiter, len(cells)) for a in above)
+                )
             above.append(lines[line - 1])
-    return None, False
+    return None
 
 
 def _could_name(line: str, delimiter: str, count: int) -> bool:
     """A title is short, or is not divided as the rows are."""
     words = re.findall(r"[^\s,;|#%]+", line)
     return len(words) >= count or (delimiter != " " and line.strip(delimiter).count(delimiter) > 1)
+
+
+def _head(lines: list[str], delimiter: str, name: str) -> list[_Row]:
+    """Return the rows within which the header has to come: fewer, if they are very long."""
+    first = lines[: 10 * HEADER_WITHIN]
+    count = bisect_right(list(accumulate(map(len, first))), 3 * LONGEST_LINE)
+    return list(islice(_rows(first[:count], delimiter, name), HEADER_WITHIN))
 
 
 def _lines(text: str, name: str) -> list[str]:

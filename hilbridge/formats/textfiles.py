@@ -36,11 +36,11 @@ def read_text(path: Path, limit_mb: float = 1.0) -> str:
 
 
 def decode(data: bytes, name: str) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    """Decode UTF-8, UTF-16, UTF-32, what XML declares or, failing those, Windows-1252."""
     for encoding in _candidates(data):
         try:
             text = data.decode(encoding)
-        except UnicodeError:
+        except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
             if encoding == "cp1252":
@@ -64,7 +64,8 @@ def _candidates(data: bytes) -> tuple[str, ...]:
     head = data[:400]
     if head.count(0) > len(head) // 4:  # UTF-16 without a mark: every other byte of ASCII is zero.
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
-    return ("utf-8", "cp1252")
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head)
+    return ("utf-8", *([declared[1].decode()] if declared else []), "cp1252")
 
 
 def _nearest_file(path: Path) -> str:

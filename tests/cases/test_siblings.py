@@ -103,7 +103,8 @@ def test_a_key_of_too_many_parts_is_refused(form, part, tmp_path):
         ("urdf", lambda: f"<robot>{'<a>' * 101}", "limit of 100"),
         ("file", lambda: f"<oem>{'<a/>' * 1_000_001}</oem>", "limit of 1000000 tags"),
         ("file", lambda: "t,x,y,z" + "\n" * 5_000_001, "limit of 5000000 lines"),
-        ("file", lambda: "," * 1_000_001, "limit of 1000000 characters"),
+        ("file", lambda: "," * 100_001, "limit of 100000 characters"),
+        ("file", lambda: "stk.v.9.0" + "\n" * 1_000_001, "limit of 1000000 lines"),
         (
             "file",
             lambda: oem([], np.zeros((0, 3))) + "META_START\n" * 2000,

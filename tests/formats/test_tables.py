@@ -111,7 +111,7 @@ def test_a_file_above_the_limit_is_refused(tmp_path):
     with pytest.raises(InputError, match="limit of 10000000 cells"):
         parse_table("a," * 5000 + "\n1,2" * 5000, "a.csv")
     with pytest.raises(InputError, match="is not a number"):
-        parse_table("a,b\n1,2\n" + "1" * 500_000 + "x,2", "a.csv").column("a")
+        parse_table("a,b\n1,2\n" + "1" * 99_000 + "x,2", "a.csv").column("a")
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

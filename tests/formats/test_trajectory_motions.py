@@ -279,6 +279,7 @@ def test_what_is_not_played_as_written_is_warned_about(text, note):
         (spaced(ROWS, ROWS), {"columns": {"t": 1, "x": 1}}, "one column two names"),
         (spaced(ROWS, ROWS), {"columns": {"yaww": 1}}, "Did you mean 'yaw'"),
         ("# stamp a b c\n" + spaced(ROWS, ROWS[:, 0]), {}, "no column 't'"),
+        ("0,nan,0,0\n1,nan,0,0", {}, "row 1, column 'x': 'nan' is not a number"),
         (STK, {"columns": ["t"]}, "its format fixes its columns"),
         (STK.removesuffix("END Ephemeris\n"), {}, "Check that it is whole"),
         (STK.replace("TimePos", "LLATimePos"), {}, "line 10: EPHEMERISLLATIMEPOS cannot be played"),

@@ -107,3 +107,9 @@ def test_what_urdfdom_lets_pass_to_no_good_is_refused(text, message, tmp_path):
     (tmp_path / "arm.urdf").write_text(text)
     with pytest.raises(InputError, match=message):
         load_urdf(tmp_path / "arm.urdf")
+
+
+def test_a_declared_encoding_is_honoured(tmp_path):
+    text = robot(link("плечо", 1)).replace('"1.0"?>', '"1.0" encoding="windows-1251"?>')
+    (tmp_path / "arm.urdf").write_text(text, encoding="cp1251")
+    assert parse_urdf(load_urdf(tmp_path / "arm.urdf"), "arm.urdf").root == "плечо"

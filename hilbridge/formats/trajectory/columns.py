@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from hilbridge.errors import InputError, suggest
-from hilbridge.formats.tables import Table, parse_bare_table, parse_table, split_header
+from hilbridge.formats.tables import Table, find_bare_table, parse_table, split_header
 
 Columns = Sequence[str] | Mapping[str, str | int]
 """A name for each column in turn; or for each name, a header or a column's number from 1."""
@@ -16,22 +16,27 @@ _CUSTOM = {4: ("t", "x", "y", "z"), 8: ("t", "x", "y", "z", "qx", "qy", "qz", "q
 
 def named_table(text: str, name: str, columns: Columns | None) -> tuple[Table, list[str]]:
     """Return a table whose columns have the names that the reader knows, and any warnings."""
-    bare, headed = parse_bare_table(text, name)
+    bare = find_bare_table(text, name)
     if columns is not None and not isinstance(columns, Mapping):
-        table = bare() if bare else parse_table(text, name)
+        table = bare.read() if bare else parse_table(text, name)
         if len(columns) != len(table.columns):
             raise InputError(
                 f"{name}: has {len(table.columns)} columns, and 'columns' names {len(columns)}. "
                 'Name each, or write "" for one that is not to be used.'
             )
         return _renamed(table, dict(enumerate(columns))), []
-    table = bare() if bare and not headed else parse_table(text, name)
+    if bare and not bare.headed:
+        table = bare.read()
+    elif bare and bare.delimiter == " ":  # Then a comment with commas is not the header.
+        table = parse_table(text, name, " ")
+    else:
+        table = parse_table(text, name)
     if columns is not None:
         names = {_index(table, source): new for new, source in columns.items()}
         if len(names) < len(columns):
             raise InputError(f"{name}: 'columns' gives one column two names. Keep one.")
         return _renamed(table, names), []
-    if headed or not bare:
+    if not bare or bare.headed:
         if not table.has(*TIME):
             cure = "Call it 't', in the file or with 'columns'"
             raise InputError(f"{name}: has no column 't' for the time. {cure}.")

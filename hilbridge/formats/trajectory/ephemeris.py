@@ -22,6 +22,8 @@ from hilbridge.formats.trajectory.track import (
     gap_problem,
 )
 
+MOST_LINES = 1_000_000
+
 _RADIAL = re.compile(r"(RTN|RSW|RIC|QSW)(_ROTATING|_INERTIAL)?")
 _CCSDS_LVLH = re.compile(r"LVLH_(ROTATING|INERTIAL)|VVLH")
 _INERTIAL = re.compile(r"EME2000|J2000|MEME2000|[GI]CRF\d?|MCI|MOD(_\w+)?|TOD(_\w+)?|TEME\w*")
@@ -35,9 +37,13 @@ def read_arcs(text: str, name: str, max_gap: float | None) -> list[Arc] | None:
     """Return the arcs of a CCSDS or STK file; None if the text is neither."""
     if re.match(r"\s*<[?!A-Za-z]", text) and re.search(r"CCSDS_|[<:](oem|aem|ndm)\b", text[:5000]):
         return ccsds_arcs(parse_xml_segments(text, name), max_gap)
+    if not (is_ccsds(text) or is_stk(text)):
+        return None
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"{name}: has more than the limit of {MOST_LINES} lines. Thin it out.")
     if is_ccsds(text):
         return ccsds_arcs(parse_segments(text, name), max_gap)
-    return stk_arcs(text, name, max_gap) if is_stk(text) else None
+    return stk_arcs(text, name, max_gap)
 
 
 def placed(
