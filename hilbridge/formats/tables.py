@@ -8,13 +8,10 @@
 Only the columns that are asked for have to hold numbers.
 """
 
-import csv
 import re
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
-from itertools import accumulate, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,7 +19,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbridge.errors import InputError, suggest
-from hilbridge.formats.table_units import Quantity, is_unit, si_factor, unit_names
+from hilbridge.formats.table_headers import (
+    LONGEST_LINE,
+    NUMBER,
+    Column,
+    column_key,
+    find_header,
+    first_rows,
+    is_comment,
+    split_header,
+    split_rows,
+)
+from hilbridge.formats.table_units import Quantity, si_factor, unit_names
 from hilbridge.formats.textfiles import read_text
 
 LIMIT_MB = 50
@@ -30,34 +38,13 @@ LARGEST = 1e19
 """No number may be larger; nanoseconds since 1970 still fit."""
 MOST_CELLS = 10_000_000
 """Rows times columns."""
-LONGEST_LINE = 100_000
-HEADER_WITHIN = 200
-"""Rows within which the header has to come."""
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV)|%|//")
-"""Spreadsheets' error values, such as #REF!, are no comments."""
 _TIDY = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
-_NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be decimal, or could group thousands."""
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_BRACKETED = re.compile(r"(.*?)[\[({]([^\[({]*)[\])}]")
-
-_Row = tuple[int, list[str]]
-"""A line number and the cells of that line."""
-
-
-class Column(NamedTuple):
-    """One header cell."""
-
-    header: str
-    """As written."""
-    key: str
-    """Its name in lower case, without unit, spaces and punctuation."""
-    unit: str
-    """As written; empty if there is none."""
 
 
 @dataclass(frozen=True)
@@ -109,8 +96,8 @@ class Table:
         return np.array(numbers, dtype=np.float64) * factor
 
     def _matching(self, names: tuple[str, ...]) -> list[int]:
-        keys = {_key(name) for name in names}
-        whole = [i for i, column in enumerate(self.columns) if _key(column.header) in keys]
+        keys = {column_key(name) for name in names}
+        whole = [i for i, column in enumerate(self.columns) if column_key(column.header) in keys]
         return sorted({*whole, *(i for i, column in enumerate(self.columns) if column.key in keys)})
 
     def renamed(self, columns: list[Column]) -> "Table":
@@ -165,7 +152,7 @@ class Table:
     def _marked_cells(self) -> Iterator[tuple[int, str]]:
         for row, cells in enumerate(zip(*self._cells, strict=True)):
             for cell in cells:
-                if ("," in cell or "." in cell) and _NUMBER.fullmatch(cell):
+                if ("," in cell or "." in cell) and NUMBER.fullmatch(cell):
                     yield row, cell
 
     @cached_property
@@ -197,7 +184,7 @@ class Table:
 
 
 def _doubt(cell: str, proof: str) -> str:
-    if not _NUMBER.fullmatch(cell):
+    if not NUMBER.fullmatch(cell):
         return "is not a number"
     cure = "Use one decimal mark throughout, and no thousands separators"
     if _EITHER.fullmatch(cell):
@@ -219,7 +206,7 @@ def parse_table(text: str, name: str, delimiters: Sequence[str] = _DELIMITERS) -
         InputError: There is no header above rows of numbers, or a row does not fit the header.
     """
     lines = _lines(text, name)
-    found = ((d, _find_header(_head(lines, d, name))) for d in delimiters)
+    found = ((d, find_header(first_rows(lines, d, name))) for d in delimiters)
     headers = [(delimiter, header) for delimiter, header in found if header]
     if not headers:
         raise InputError(
@@ -249,10 +236,10 @@ def find_bare_table(text: str, name: str) -> Bare | None:
     # Commas come late, since they may be decimal; spaces last, since they may follow any other.
     for delimiter in _DELIMITERS:
         above: list[str] = []
-        for line, cells in _head(lines, delimiter, name):
+        for line, cells in first_rows(lines, delimiter, name):
             first, *rest = cells
-            numbers = sum(" " not in cell and bool(_NUMBER.fullmatch(cell)) for cell in rest)
-            starts = _NUMBER.fullmatch(first) or re.match(r"\d{4}-\d", first)
+            numbers = sum(" " not in cell and bool(NUMBER.fullmatch(cell)) for cell in rest)
+            starts = NUMBER.fullmatch(first) or re.match(r"\d{4}-\d", first)
             if starts and numbers > max(1, len(rest) / 2):
                 blank = [split_header("")] * len(cells)
                 read = partial(_table, name, lines, delimiter, line - 1, blank)
@@ -267,13 +254,6 @@ def _could_name(line: str, delimiter: str, count: int) -> bool:
     """A title is short, or is not divided as the rows are."""
     words = re.findall(r"[^\s,;|#%]+", line)
     return len(words) >= count or (delimiter != " " and line.strip(delimiter).count(delimiter) > 1)
-
-
-def _head(lines: list[str], delimiter: str, name: str) -> list[_Row]:
-    """Return the rows within which the header has to come: fewer, if they are very long."""
-    first = lines[: 10 * HEADER_WITHIN]
-    count = bisect_right(list(accumulate(map(len, first))), 3 * LONGEST_LINE)
-    return list(islice(_rows(first[:count], delimiter, name), HEADER_WITHIN))
 
 
 def _lines(text: str, name: str) -> list[str]:
@@ -293,8 +273,8 @@ def _table(
     if len(columns) * sum(map(bool, lines)) > MOST_CELLS:
         raise InputError(f"{name}: has more than the limit of {MOST_CELLS} cells. Thin it out.")
     numbers, body = [], []
-    for line, cells in _rows(lines, delimiter, name):
-        if line <= last_line or _is_comment(cells):
+    for line, cells in split_rows(lines, delimiter, name):
+        if line <= last_line or is_comment(cells):
             continue
         if len(cells) > len(columns):
             raise InputError(
@@ -304,92 +284,3 @@ def _table(
         numbers.append(line)
         body.append(cells + [""] * (len(columns) - len(cells)))
     return Table(name, columns, numbers, list(zip(*body, strict=True)), delimiter)
-
-
-def _rows(lines: list[str], delimiter: str, name: str) -> Iterator[_Row]:
-    """Yield the rows that are not empty, without the empty cells at their ends."""
-    for number, line in enumerate(lines, 1):
-        if delimiter == " ":
-            line = re.sub(r"^\s*[#%]\s+", "#", line)
-            cells = re.findall(r'"[^"]*"|\S+(?:\s[\[(][^\s\[(]*[\])])?', line)
-            cells = [cell.strip('"') for cell in cells]
-        elif '"' not in line:
-            cells = line.split(delimiter)
-        else:
-            try:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error as error:
-                raise InputError(f"{name}, row {number}: cannot be read: {error}.") from None
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield number, cells
-
-
-def _has_number(cells: list[str]) -> bool:
-    return any(map(_NUMBER.fullmatch, cells))
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return bool(_COMMENT.match(cells[0]))
-
-
-def _find_header(rows: list[_Row]) -> tuple[int, list[Column]] | None:
-    """Return the last line and the columns of the widest row of names that numbers follow."""
-    best: tuple[int, list[Column]] | None = None
-    above: list[_Row] = []
-    for line, cells in rows:
-        comment = _is_comment(cells)
-        if comment or _are_units(cells) or not _has_number(cells):
-            above.append((line, cells))
-        elif above and len(cells) > 1:
-            header = _header(above, len(cells))
-            if len(header[1]) > (len(best[1]) if best else 1):
-                best = header
-            if best and len(best[1]) == len(cells) and all(map(_NUMBER.fullmatch, cells)):
-                break
-            above = []
-    return best
-
-
-def _header(above: list[_Row], width: int) -> tuple[int, list[Column]]:
-    """Choose among the rows of text above the numbers. A row of units may follow the names."""
-    bare = [row for row in above if not _is_comment(row[1])]
-    rows = bare if any(len(cells) >= width for _, cells in bare) else above
-    rows = [row for row in rows if len(row[1]) > 1] or rows
-    rows = [row for row in rows if _are_units(row[1]) or not _has_number(row[1])] or [(0, [])]
-    line, names = rows[-1]
-    units: list[str] = []
-    if len(rows) > 1 and _are_units(names) and len(rows[-2][1]) >= len(names):
-        names, units = rows[-2][1], [cell.strip("[]()#% ") for cell in names]
-    columns = [split_header(name.lstrip("#%/ ")) for name in names]
-    for index, unit in enumerate(units):
-        columns[index] = columns[index]._replace(unit=unit.strip("-") or columns[index].unit)
-    return line, columns
-
-
-def _are_units(cells: list[str]) -> bool:
-    """Most must be known, so that one unknown unit is reported as such and not as a header."""
-    bare = [cell.strip("[]()#% ") for cell in cells]
-    if set(bare) - {""} == {"-"}:
-        return True
-    telling = [cell for cell in bare if cell not in ("", "1", "-")]
-    known = sum(map(is_unit, telling))
-    return 2 * known > len(telling) and not _has_number(telling)
-
-
-def split_header(header: str) -> Column:
-    """Split `x [mm]`, `x (mm)`, `x/mm`, `x in mm` or `x_mm` into name and unit."""
-    if len(header) <= 200:
-        if (match := _BRACKETED.fullmatch(header)) and _key(match[1]) and not match[2].isdigit():
-            return Column(header, _key(match[1]), match[2].strip())
-        for gap in re.finditer(r"\s+in\s+|[\s_/,]+", header, re.IGNORECASE):
-            name, unit = header[: gap.start()], header[gap.end() :]
-            if _key(name) and is_unit(unit) and not unit.isdigit():
-                return Column(header, _key(name), unit)
-    return Column(header, _key(header), "")
-
-
-def _key(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))

@@ -58,6 +58,11 @@ def test_relative_frames(frame, keys, expected):
     assert recording(text, **keys).tracks["position"].values[0] == pytest.approx(expected)
 
 
+def test_axes_that_the_frame_overrules_are_warned_about():
+    (note,) = recording(oem([0, 1], np.ones((2, 3))), axes="ccsds-lvlh").notes
+    assert "the frame RTN counts" in note
+
+
 OLD = {"version": "1.0", "ATTITUDE_DIR": "A2B", "QUATERNION_TYPE": "FIRST"}
 TURNS = attitudes(TIMES)
 SWAPPED = {"REF_FRAME_A": "SC_BODY_1", "REF_FRAME_B": "RTN"}

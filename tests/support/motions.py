@@ -182,7 +182,8 @@ def pose_actions(m):
     )
     return {
         "tum": (
-            "# a run, by hand\n# timestamp tx ty tz qx qy qz qw\n" + spaced(UNIX + t, position, xyzw),
+            "# a run, by hand\n# timestamp tx ty tz qx qy qz qw\n"
+            + spaced(UNIX + t, position, xyzw),
             {},
         ),
         "euroc": (csv(EUROC, (UNIX + t) * 1e9, position, wxyz(turn), velocity, t, form=".19g"), {}),

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from hilbridge.errors import InputError, suggest
-from hilbridge.formats.tables import Table, find_bare_table, parse_table, split_header
+from hilbridge.formats.table_headers import split_header
+from hilbridge.formats.tables import Table, find_bare_table, parse_table
 
 Columns = Sequence[str] | Mapping[str, str | int]
 """A name for each column in turn; or for each name, a header or a column's number from 1."""

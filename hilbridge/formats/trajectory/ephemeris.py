@@ -73,9 +73,14 @@ def _in_scenario(arc: Arc, reference: Reference | None, axes: str | None) -> Tra
     if frame.endswith("_INERTIAL") and track.rates is not None and track.rates.any():
         note = f"{where}: rates in {frame} leave out the frame's turning, and are not used."
         track = replace(track, rates=None).noting(note)
-    if _RADIAL.fullmatch(frame):
+    settled = (
+        "scenario" if _RADIAL.fullmatch(frame) else _CCSDS_LVLH.fullmatch(frame) and "ccsds-lvlh"
+    )
+    if settled and axes not in (None, settled):
+        track = track.noting(f'{where}: the frame {frame} counts, and not axes = "{axes}".')
+    if settled == "scenario":
         return track
-    if _CCSDS_LVLH.fullmatch(frame) or axes == "ccsds-lvlh":
+    if settled or axes == "ccsds-lvlh":
         return track.turned(CCSDS_LVLH_IN_SCENARIO)
     if axes == "scenario":
         return track
