@@ -28,6 +28,7 @@ class Status(IntEnum):
     NOT_FOLLOWING = 11
     GAP = 12
     SECOND_SENDER = 13
+    SLOWED = 14
 
     @property
     def cause(self) -> str:
@@ -42,7 +43,7 @@ _CAUSES = {
     Status.EMERGENCY_STOP: "is in an emergency or protective stop",
     Status.RESTARTED: "has restarted, so its start pose may have changed",
     Status.REPLIES_REJECTED: (
-        "does not take the replies: they are lost or late, or in RSI the SENTYPE or a tag differs"
+        "does not take the replies: they are lost or late, or do not fit its set-up"
     ),
     Status.LINK_LOST: "has closed the connection",
     Status.GARBLED: "sends garbage: its packets cannot be decoded",
@@ -56,6 +57,9 @@ _CAUSES = {
     Status.GAP: (
         "has had a gap in its setpoints in mid-motion: the loop stalled, or the link lost its "
         "messages or replies. Run 'hilbridge doctor', and see facility.limits.after_gap"
+    ),
+    Status.SLOWED: (
+        "is slowed down, so it cannot follow: set its speed slider to 100 %, and leave reduced mode"
     ),
     Status.SECOND_SENDER: (
         "has a second sender on its port, which is not answered. Stop that program, or give each "

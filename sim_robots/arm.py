@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import degrees, dist, radians
 from operator import le
 
+from hilbridge.config.base import Placement
 from hilbridge.config.emulator import Fault
 from hilbridge.geometry import (
     Pose,
@@ -12,6 +13,8 @@ from hilbridge.geometry import (
     compose,
     invert,
     norm,
+    relative,
+    rotate,
     rotate_back,
     rotation_between,
     scale,
@@ -50,13 +53,13 @@ def _leaves(new: float, old: float, low: float, high: float) -> bool:
 
 
 class Arm:
-    """A robot with its rail. Poses are the TCP in the base frame, with the rail at zero.
+    """A robot with its rail. Poses are the TCP in the controller's world.
 
     Attributes:
         tcp: The last pose that was commanded.
         rail: The carriage's, m.
         joints: The joints', rad.
-        rail_in_base: Unit vector of the rail's travel; zero without a rail.
+        rail_in_world: Unit vector of the rail's travel; zero without a rail.
     """
 
     def __init__(self, bench: Bench, period: float) -> None:
@@ -70,12 +73,17 @@ class Arm:
         self._step_spin = max(_STEP_SPEED, _STEP_MARGIN * radians(limits.angular_speed_deg))
         self._rail_speed = max(_STEP_SPEED, _STEP_MARGIN * robot.rail.speed if robot.rail else 0.0)
         self._slowest = min(kinematics.speeds)
-        self.rail_in_base = rotate_back(robot.base.pose[1], kinematics.rail_axis)
+        true = bench.facility.emulator.robots.get(bench.craft)
+        foot = (true and true.foot_in_world) or robot.foot_in_world
+        self._foot = None if foot == Placement() else foot.pose
+        self._rail_in_base = rotate_back(robot.base.pose[1], kinematics.rail_axis)
+        self.rail_in_world = rotate(foot.pose[1], self._rail_in_base)
         self.joints, self.rail = kinematics.home, kinematics.home_rail
         position, turn = compose(kinematics.forward(self.joints), robot.tool.pose)
-        self.tcp: Pose = (add_scaled(position, self.rail_in_base, self.rail), turn)
+        position = add_scaled(position, self._rail_in_base, self.rail)
+        self.tcp = self._in_world((position, turn))
         self._time = bench.reactor.now() - period
-        self._state: tuple[float, ...] = (*self.tcp[0], *turn, self.rail, *self.joints)
+        self._state: tuple[float, ...] = (*position, *turn, self.rail, *self.joints)
         self._before: tuple[float, ...] = self._state
         self._span = period
         self._missed = 0.0
@@ -86,7 +94,7 @@ class Arm:
     def actual(self, time: float) -> tuple[Pose, float, Sequence[float]]:
         """Return the true TCP, rail and joints."""
         state = self._servo.at(time)
-        return pose_of(state), state[7], state[8:]
+        return self._in_world(pose_of(state)), state[7], state[8:]
 
     def cage(self, fault: Fault | None) -> None:
         """From now on clamp commands silently around the present pose; None: no longer."""
@@ -94,9 +102,9 @@ class Arm:
 
     def solve(self, tcp: Pose, rail: float) -> Joints | None:
         """Return the joints for a pose, or None if it is out of reach."""
-        position, turn = compose(tcp, self._flange_in_tcp)
+        position, turn = compose(self._in_base(tcp), self._flange_in_tcp)
         if rail:
-            position = add_scaled(position, self.rail_in_base, -rail)
+            position = add_scaled(position, self._rail_in_base, -rail)
         return self._kinematics.inverse((position, turn), self.joints)
 
     def command(self, time: float, tcp: Pose, rail: float, joints: Joints | None = None) -> str:
@@ -119,7 +127,8 @@ class Arm:
                 refusal = "the commanded pose is out of reach"
             elif not (refusal := self._beyond_limits(joints, rail, span)):
                 self.tcp, self.rail, self.joints, self._missed = tcp, rail, joints, 0.0
-        self._advance(time, (*self.tcp[0], *self.tcp[1], self.rail, *self.joints))
+        position, turn = self._in_base(self.tcp)
+        self._advance(time, (*position, *turn, self.rail, *self.joints))
         return refusal
 
     def hold(self, time: float) -> None:
@@ -136,8 +145,15 @@ class Arm:
             period = self._period
             share = period / self._span * _BRAKING_TIME / (_BRAKING_TIME + period)
             state = tuple(u + (u - v) * share for u, v in zip(state, self._before, strict=True))
-            self.tcp, self.rail, self.joints = pose_of(state), state[7], as_joints(list(state[8:]))
+            self.tcp = self._in_world(pose_of(state))
+            self.rail, self.joints = state[7], as_joints(list(state[8:]))
         self._advance(time, state)
+
+    def _in_world(self, pose: Pose) -> Pose:
+        return pose if self._foot is None else compose(self._foot, pose)
+
+    def _in_base(self, pose: Pose) -> Pose:
+        return pose if self._foot is None else relative(self._foot, pose)
 
     def _advance(self, time: float, state: tuple[float, ...]) -> None:
         if time > self._time:

@@ -100,6 +100,12 @@ def _check_faults(facility: Facility, names: list[str]) -> None:
     if len(sensors) == len(facility.sensors) == 1:
         devices.append("sensor")
     for number, fault in enumerate(facility.emulator.faults, 1):
+        robot = getattr(facility.robots, fault.device, None)
+        if fault.kind == "reduced-mode" and (robot is None or robot.driver != "ur-rtde"):
+            raise InputError(
+                f"facility.emulator.faults[{number}].kind: only a robot with the driver 'ur-rtde' "
+                "has a reduced mode. Choose another device or kind."
+            )
         if fault.device not in devices:
             raise InputError(
                 f"facility.emulator.faults[{number}].device: '{fault.device}' does not name one "

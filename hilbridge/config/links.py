@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from hilbridge.config.base import Address, Model, Number, Placement, Positive
+from hilbridge.geometry import Pose, compose, invert
 
 _TAG = r"^[A-Za-z_][A-Za-z0-9_]{0,31}$"
 
@@ -33,7 +34,17 @@ class Rsi(Model):
     rail_carries_tcp: bool = False
     """Whether a correction of E1 moves the TCP along. Unconfirmed."""
     state_tag: str | None = Field(default=None, pattern=_TAG)
-    """A SEND element wired to a STATUS object (`ProState_R`), so that a pause is seen at once."""
+    """The SEND element that is wired to a STATUS object (`ProState_R`), so that a pause is seen at
+    once. Default: `ProState`, if the telegrams have it. One that is named here has to be there."""
+    stop_object: bool = True
+    """Whether the context has a STOP object. Without one, the program ends by its timeout."""
+    rail_scale: Positive = 1.0
+    """What the telegrams report for a millimetre of E1. Commissioning names a wrong one."""
+
+    @property
+    def state_element(self) -> str:
+        """The name of the element with the program's state."""
+        return self.state_tag or "ProState"
 
     @model_validator(mode="after")
     def _distinct_tags(self) -> "Rsi":
@@ -72,8 +83,9 @@ class Rtde(Model):
     """`lookahead_time` of `servoj`, s."""
     gain: Number = Field(default=2000.0, ge=100, le=2000)
     """`gain` of `servoj`."""
-    torque_about: Literal["flange", "tcp"] = "flange"
-    """The point that the torque in `actual_TCP_force` refers to. Unconfirmed for CB3."""
+    torque_about: Literal["flange", "tcp"] | None = None
+    """The point that the torque in `actual_TCP_force` refers to. Default: as the controller's
+    version says, the flange on the e-Series and the TCP on a CB3."""
 
 
 class RobotLink(Model):
@@ -87,6 +99,9 @@ class RobotLink(Model):
     """Where the bridge waits for a controller that speaks first (RSI, EGM, ZeroMQ)."""
     controller: Address = "127.0.0.1:0"
     """The controller. Datagrams from other hosts are dropped; only RTDE needs the port."""
+    foot_in_world: Placement = Placement()
+    """The robot's foot, with the rail at zero, in the frame in which the controller reports and is
+    corrected: KUKA's `$WORLD`, ABB's `wobj0`. On a linear unit the two usually differ."""
     rsi: Rsi = Rsi()
     """Settings of `kuka-rsi`."""
     egm: Egm = Egm()
@@ -95,6 +110,12 @@ class RobotLink(Model):
     """Settings of `ur-rtde`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Settings for a driver from another package."""
+
+    def world_in_lab(self, foot_in_lab: Placement) -> Pose:
+        """Return the controller's frame in the lab frame, given the robot's `base`."""
+        if self.foot_in_world == Placement():
+            return foot_in_lab.pose
+        return compose(foot_in_lab.pose, invert(self.foot_in_world.pose))
 
     @property
     def cycle_ms(self) -> float | None:

@@ -95,7 +95,8 @@ class Links:
     def _open_robot(self, shared: Context, craft: str) -> RobotDriver:
         context = shared._replace(name=craft, key=f"facility.robots.{craft}")
         robot = getattr(shared.facility.robots, craft)
-        driver: RobotDriver = _driver(ROBOTS, RobotDriver, robot.driver, context)(context, robot)
+        build = _driver(ROBOTS, RobotDriver, robot.driver, context.key)
+        driver: RobotDriver = build(context, robot)
         self._devices.append(driver)
         return driver
 
@@ -104,14 +105,22 @@ class Links:
         if sensor is None:
             return None
         context = shared._replace(name=f"{craft}-sensor", key=f"facility.sensors.{craft}")
-        build = _driver(SENSORS, SensorDriver, sensor.driver, context)
+        build = _driver(SENSORS, SensorDriver, sensor.driver, context.key)
         driver: SensorDriver = build(context, sensor, robot)
         self._devices.append(driver)
         return driver
 
 
-def _driver(group: str, base: type, name: str, context: Context) -> type:
-    found = find_driver(group, name, context.key)
+def require_drivers(facility: Facility) -> None:
+    """Raise an `InputError` unless each device's driver exists. Nothing is opened."""
+    for craft, robot in zip(CRAFTS, facility.robots.pair, strict=True):
+        _driver(ROBOTS, RobotDriver, robot.driver, f"facility.robots.{craft}")
+    for craft, sensor in facility.sensors.items():
+        _driver(SENSORS, SensorDriver, sensor.driver, f"facility.sensors.{craft}")
+
+
+def _driver(group: str, base: type, name: str, key: str) -> type:
+    found = find_driver(group, name, key)
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"{context.key}.driver: '{name}' is not a subclass of {base.__name__}.")
+        raise InputError(f"{key}.driver: '{name}' is not a subclass of {base.__name__}.")
     return found

@@ -26,7 +26,7 @@ _NEAR = (0.0005, radians(0.2))
 """A robot begins to follow only setpoints that are this near to where it rests, m and rad."""
 _NO_STEP = 0.05
 """The share of a cycle's acceleration below which a step is mere rounding."""
-_MOVED_BY_OTHERS = (Status.PAUSED, Status.EMERGENCY_STOP, Status.DEVICE_FAULT)
+_MOVED_BY_OTHERS = (Status.PAUSED, Status.EMERGENCY_STOP, Status.DEVICE_FAULT, Status.SLOWED)
 """A robot in these conditions may be braking or jogged, so what it is sent goes along."""
 _FINISH_TIMEOUT = 0.5
 """The longest wait for a controller to confirm the end, s."""
@@ -62,7 +62,7 @@ class RobotDriver(Device):
         self._end_deadline = inf
         self._previous, self._step_time = self.held, period
         self._reading, self._read_count = RobotReading(), 0
-        self._base_in_lab = robot.base.pose
+        self._base_in_lab = robot.world_in_lab(robot.base)
         self._lab_in_base = invert(self._base_in_lab)
         self._mockup_in_tcp = relative(robot.tool.pose, robot.mount.pose)
         self._tcp_in_mockup = invert(self._mockup_in_tcp)

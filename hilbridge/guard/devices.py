@@ -72,7 +72,8 @@ class Devices:
                 )
                 cure = (
                     f"Correct 'arm', 'tool' and 'rail' of facility.robots.{craft}, and select the "
-                    "same tool and the robot's own base frame on the controller"
+                    "same tool on the controller. If its world is not at its foot, give "
+                    "'foot_in_world', which 'hilbridge commission' finds"
                 )
                 raise Violation("twin", problem, cure, craft)
         angles = envelope.solve(setpoint, near)

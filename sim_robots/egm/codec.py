@@ -32,7 +32,8 @@ class Condition(NamedTuple):
     """What a controller says of itself."""
 
     motors_on: bool
-    rapid_running: bool
+    rapid_state: int
+    """0 undefined, 1 stopped, 2 running."""
     mci_state: int
     """1 error, 2 stopped, 3 running."""
     converged: bool
@@ -85,7 +86,7 @@ def robot_message(
             _nested(3, _state(planned, clock)),
             bytes((0x22, 2, 0x08, 1 if condition.motors_on else 2)),
             bytes((0x2A, 2, 0x08, condition.mci_state, 0x30, condition.converged)),
-            bytes((0x42, 2, 0x08, 2 if condition.rapid_running else 1, 0x51)),
+            bytes((0x42, 2, 0x08, condition.rapid_state, 0x51)),
             _DOUBLE.pack(condition.utilization),
         )
     )

@@ -30,6 +30,7 @@ class AbbEgm(Controller):
         self._smoothing = 1.0 - exp(-tau * egm.filter_hz * self.period)
         self._largest_joint_step = radians(egm.max_speed_deviation_deg) * self.period
         self._timeout = egm.timeout
+        self._rapid_running = 0 if true_robot(bench).rapid_undefined else 2
         self._guided_at = self.reactor.now()
         self._queue: deque[Correction] = deque(maxlen=true_robot(bench).queue_length)
         self._outgoing = self.path("to-bridge", self._send)
@@ -61,7 +62,8 @@ class AbbEgm(Controller):
         planned = (arm.tcp, arm.rail if self._has_rail else None, arm.joints)
         converged = guided and max(map(abs, self._error)) < _CONVERGED
         state = _RUNNING if guided else _STOPPED
-        condition = Condition(not stopped, guided, state, converged, self._utilization)
+        rapid = self._rapid_running if guided else 1
+        condition = Condition(not stopped, rapid, state, converged, self._utilization)
         seqno = self.ticks - self._first_tick
         self._outgoing.carry(robot_message(seqno, self.uptime, feedback, planned, condition))
 

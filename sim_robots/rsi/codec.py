@@ -26,7 +26,7 @@ class RsiCodec:
 
     Args:
         sentype: The `Type` that replies must have.
-        tags: The elements for the pose, the rail (None without one) and the stop.
+        tags: The elements for the pose, the rail and the stop; None for one that is not there.
         precision: Decimal places sent.
         state_tag: The element that reports the program's state, if there is one.
     """
@@ -34,7 +34,7 @@ class RsiCodec:
     def __init__(
         self,
         sentype: str,
-        tags: tuple[str, str | None, str],
+        tags: tuple[str, str | None, str | None],
         precision: int,
         state_tag: str | None = None,
     ) -> None:
@@ -45,9 +45,10 @@ class RsiCodec:
         self._templates: tuple[bytes, ...] = ()
         pose = " ".join(f'{axis}="({_NUMBER})"' for axis in "XYZABC")
         rail = f'<{self._rail_tag} E1="({_NUMBER})" ?/>' if self._rail_tag else ""
+        stop = f"<{self._stop_tag}>([01])</{self._stop_tag}>" if self._stop_tag else "()"
         self._match_usual = re.compile(
             f'<Sen Type="{re.escape(sentype)}"><{self._pose_tag} {pose} ?/>{rail}'
-            f"<{self._stop_tag}>([01])</{self._stop_tag}><IPOC>([0-9]+)</IPOC></Sen>".encode()
+            f"{stop}<IPOC>([0-9]+)</IPOC></Sen>".encode()
         ).fullmatch
 
     def begin(self, programmed: Sequence[float]) -> None:
@@ -64,12 +65,13 @@ class RsiCodec:
         head = (
             f'<Rob Type="KUKA"><RIst {pose}/><RSol {pose % start[:6]}/>'
             f"<AIPos {joints}/><ASPos {joints % start[6:12]}/>"
-            f'<EIPos {rail}/><ESPos {rail % start[12]}/><Delay D="%d"/>'
+            f"<EIPos {rail}/><ESPos {rail % start[12]}/>"
         )
         tag = self._state_tag
         running, paused = (f"<{tag}>{state}</{tag}>" if tag else "" for state in (3, 4))
         self._templates = tuple(
-            f"{head}{state}<IPOC>%d</IPOC></Rob>".encode() for state in (running, paused)
+            f'{head}{state}<Delay D="%d"/><IPOC>%d</IPOC></Rob>'.encode()
+            for state in (running, paused)
         )
 
     def telegram(self, actual: Sequence[float], delay: int, ipoc: int, paused: bool) -> bytes:
@@ -99,7 +101,7 @@ class RsiCodec:
         try:
             numbers = [elements[self._pose_tag].attrib[axis] for axis in "XYZABC"]
             numbers.append(elements[self._rail_tag].attrib["E1"] if self._rail_tag else "0")
-            stop = _TRUTH[(elements[self._stop_tag].text or "").strip()]
+            stop = _TRUTH[(elements[self._stop_tag].text or "").strip() if self._stop_tag else "0"]
             ipoc = (elements["IPOC"].text or "").strip()
         except KeyError:
             return None

@@ -61,7 +61,7 @@ class Context:
         if a or b or c:
             turn = self._turned(turn, ga * a, gb * b, gc * c)
         if self._rail_carries_tcp:
-            position = add_scaled(position, arm.rail_in_base, ge * e1)
+            position = add_scaled(position, arm.rail_in_world, ge * e1)
         tcp, rail = (position, turn), rail + ge * e1
         if self._limited:
             tcp, rail, excess = self._limit(tcp, rail)
@@ -81,7 +81,7 @@ class Context:
     def _limit(self, tcp: Pose, rail: float) -> tuple[Pose, float, str]:
         """Clamp the accumulated correction, and say if a monitor stops the program."""
         start, start_turn = self._start
-        carried = self._arm.rail_in_base if self._rail_carries_tcp else (0.0, 0.0, 0.0)
+        carried = self._arm.rail_in_world if self._rail_carries_tcp else (0.0, 0.0, 0.0)
         travel = rail - self._start_rail
         offset = add_scaled(sub(tcp[0], start), carried, -travel)
         x, y, z, travel = (clamped(value, 0.0, self._clamp) for value in (*offset, travel))

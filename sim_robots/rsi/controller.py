@@ -49,8 +49,11 @@ class KukaRsi(Controller):
         self._cycle_ms: int = settings.cycle_ms
         self._holdon = settings.mode == "absolute" if settings.holdon is None else settings.holdon
         self._timeout = settings.timeout_cycles
-        tags = (settings.pose_tag, settings.rail_tag if robot.rail else None, settings.stop_tag)
-        self._codec = RsiCodec(settings.sentype, tags, self._true.precision, settings.state_tag)
+        stop_tag = settings.stop_tag if settings.stop_object else None
+        tags = (settings.pose_tag, settings.rail_tag if robot.rail else None, stop_tag)
+        state_tag = settings.state_element if self._true.state_wired else None
+        self._codec = RsiCodec(settings.sentype, tags, self._true.precision, state_tag)
+        self._ignores = settings.stop_object and self._true.stop_disables_corrections
         self._ipoc = _FIRST_IPOC
         self._sent_at: float | None = None
         """Time stamp of the telegram that still waits for its reply."""
@@ -63,7 +66,8 @@ class KukaRsi(Controller):
         """Take the start pose, and zero the corrections."""
         arm = self.arm
         self._context = Context(self._settings, self._true, arm)
-        self._codec.begin(_in_kuka_units(arm.tcp, arm.rail, arm.joints))
+        self._codec.begin(_in_kuka_units(arm.tcp, arm.rail * self._settings.rail_scale, arm.joints))
+        self._confirmed_at = self.reactor.now() + self._true.confirm_after
         self._channels: Sequence[float] = _NO_CORRECTION
         self._late = 0
         """Telegrams in a row without a valid reply."""
@@ -72,7 +76,7 @@ class KukaRsi(Controller):
         self._ends_at = inf
         self._sent_at = None
         self._owes_empty_telegram = self._true.empty_first_telegram
-        self._waited = False
+        self._waited = self._paused = False
 
     def exchange(self, time: float) -> None:
         """Close the last cycle, and open the next one with a telegram."""
@@ -90,7 +94,7 @@ class KukaRsi(Controller):
             self._delay += (self._ipoc - previous) // self._cycle_ms
         if self.running and time >= self._ends_at:
             self.end_program()
-        if not self.running:
+        if not self.running or (self._true.silent_until_confirmed and time < self._confirmed_at):
             self._sent_at = None
             self.arm.brake(time)
         elif self._owes_empty_telegram:
@@ -98,8 +102,9 @@ class KukaRsi(Controller):
             self._outgoing.carry(b'<Rob Type="KUKA"><IPOC>%d</IPOC></Rob>' % self._ipoc)
         else:
             self._sent_at = time
-            actual = _in_kuka_units(*self.arm.actual(time))
-            paused = "pause" in self.faults
+            tcp, rail, joints = self.arm.actual(time)
+            actual = _in_kuka_units(tcp, rail * self._settings.rail_scale, joints)
+            self._paused = paused = "pause" in self.faults or time < self._confirmed_at
             self._outgoing.carry(self._codec.telegram(actual, self._delay, self._ipoc, paused))
 
     def _miss(self, time: float) -> None:
@@ -116,7 +121,7 @@ class KukaRsi(Controller):
                 self.end_program(f"no valid reply came for {self._late} cycles (KSS29002)")
 
     def _guided(self) -> bool:
-        return self._ends_at == inf and "pause" not in self.faults
+        return self._ends_at == inf and not (self._paused or self._ignores)
 
     def _move(self, time: float) -> None:
         if not self._guided():

@@ -7,6 +7,7 @@ from hilbridge.geometry import (
     ZERO,
     Pose,
     Quat,
+    between,
     cross,
     quat_from_rotvec,
     quat_mul,
@@ -27,7 +28,8 @@ from sim_robots.rtde.server import RtdeServer
 _HOLD, _FOLLOW, _END = 0, 1, 2
 _STARTING, _HOLDING, _FOLLOWING = 0, 1, 2
 _POWER_OFF, _RUNNING = 3, 7
-_NORMAL, _PROTECTIVE_STOP, _EMERGENCY_STOP = 1, 3, 7
+_NORMAL, _REDUCED, _PROTECTIVE_STOP, _EMERGENCY_STOP = 1, 2, 3, 7
+_REDUCED_SPEED = 0.25
 _STOPPED, _PLAYING, _PAUSED = 1, 2, 4
 _LARGEST = 1e6
 
@@ -52,9 +54,12 @@ class UniversalRobot(Controller):
         if has_own_sensor(facility, bench.craft):
             self._gauge = Gauge(bench, self.faults)
             mount = facility.sensors[bench.craft].mount.pose
-            about = robot.tool.position if rtde.torque_about == "tcp" else ZERO
+            usual = "tcp" if rtde.cycle_ms == 8 else "flange"
+            point = true_robot(bench).torque_about or rtde.torque_about or usual
+            about = robot.tool.position if point == "tcp" else ZERO
             self._lever_in_sensor = rotate_back(mount[1], sub(mount[0], about))
         self._echo = 0
+        self._slider, self._lookahead = true_robot(bench).speed_slider, rtde.lookahead
         self._last: tuple[float, Pose] = (self.reactor.now() - self.period, self.arm.tcp)
         address = endpoint(robot.controller, f"robots.{bench.craft}.controller")
         self._server = self.own(RtdeServer(self, address, true_robot(bench).registers_in_use))
@@ -112,12 +117,20 @@ class UniversalRobot(Controller):
     def _follow(self, time: float, target: list[float]) -> str:
         if not all(abs(value) < _LARGEST for value in target):
             return "the target is not a pose"
-        return self.arm.command(time, (vec3(target[:3]), quat_from_rotvec(vec3(target[3:]))), 0.0)
+        tcp = (vec3(target[:3]), quat_from_rotvec(vec3(target[3:])))
+        if (speed := self._slider * self._scaling()) < 1.0:  # The look-ahead takes longer.
+            longer = self._lookahead * (1.0 / speed - 1.0)
+            tcp = between(self.arm.tcp, tcp, self.period / (self.period + longer))
+        return self.arm.command(time, tcp, 0.0)
+
+    def _scaling(self) -> float:
+        return _REDUCED_SPEED if "reduced-mode" in self.faults else 1.0
 
     def _outputs(self, time: float, tcp: Pose, joints: Sequence[float]) -> dict[str, Value]:
         force = self._force(time, tcp[1])
         stopped = "emergency-stop" in self.faults
-        safety = _EMERGENCY_STOP if stopped else _PROTECTIVE_STOP if self.failure else _NORMAL
+        usual = _REDUCED if "reduced-mode" in self.faults else _NORMAL
+        safety = _EMERGENCY_STOP if stopped else _PROTECTIVE_STOP if self.failure else usual
         runtime = _STOPPED if not self.running else _PAUSED if "pause" in self.faults else _PLAYING
         last_time, last_tcp = self._last
         rate = 1.0 / (time - last_time)
@@ -136,8 +149,8 @@ class UniversalRobot(Controller):
             "safety_mode": safety,
             "safety_status": safety,
             "runtime_state": runtime,
-            "speed_scaling": float(runtime == _PLAYING),
-            "target_speed_fraction": 1.0,
+            "speed_scaling": (runtime == _PLAYING) * self._scaling(),
+            "target_speed_fraction": self._slider,
             self._phase_out: self._phase if self.running else _STARTING,
             self._echo_out: self._echo,
         }

@@ -1,7 +1,8 @@
 """Each fault, on each device, in free motion and in contact, for every driver.
 
 A case either rides through or ends aborted with its cause named. In both, no command is past a
-limit, the robots end at rest, and the log and the protocol are whole.
+limit, nor is anything that a controller takes; the robots end at rest, and the log and the protocol
+are whole. Stalls, links that come back and the retreat after each fault are in `test_gaps`.
 """
 
 import json
@@ -12,6 +13,7 @@ import pytest
 
 from hilbridge.launch import run, simulate
 from hilbridge.log.reader import open_session
+from hilbridge.readings import CRAFTS
 from tests.support.conformance import (
     FAULT_AT,
     FREE_PORTS,
@@ -22,6 +24,7 @@ from tests.support.conformance import (
     plan_on,
     read_once,
 )
+from tests.support.wire_audit import Taken
 
 RIDES = "rides through"
 SILENT = "silent for"
@@ -145,11 +148,16 @@ def judge(result, plan, rig, device, case):
     ("rig", "device", "case", "phase"),
     list(cases(lambda rig, name, phase: rig == "rsi" or f"{rig} {name} {phase}" in IN_CI)),
 )
-def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog):
+def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog, monkeypatch):
+    taken = Taken(monkeypatch)
     fault = fault_of(rig, device, case)
     plan = plan_on(rig, PLANS[phase](0.9), [fault], ["facility.limits.silence_cycles=5"])
     result = run(plan, tmp_path / "session", virtual=True)
     session = judge(result, plan, rig, device, case)
+    for craft in CRAFTS:
+        # A clamp stops the robot dead, and one that ends with the run lets the offset through.
+        if (craft, case.fault["kind"]) != (device, "clamp"):
+            taken.of(craft, plan.facility).assert_within_limits()
     if phase == "contact":
         assert abs(session["contact.force.x"][session["t"] <= FAULT_AT][-1]) > 5
     if case.cause is RIDES:

@@ -239,7 +239,8 @@ def test_every_reading_of_the_protocol_arrives_despite_lost_packets(mode, rule, 
 def test_a_pause_on_the_pendant_is_noticed_and_the_resume_is_no_jump(mode, state_tag):
     pause = {"device": "chaser", "kind": "pause", "at": 0.4, "duration": 0.5}
     robot = {"rsi": {"mode": mode, "state_tag": state_tag}}
-    lab = Lab(facility(robot=robot, emulator={"faults": [pause]})).ready(climb(0.05)).run(0.6)
+    emulator = {"faults": [pause], "robots": {"chaser": {"state_wired": bool(state_tag)}}}
+    lab = Lab(facility(robot=robot, emulator=emulator)).ready(climb(0.05)).run(0.6)
     assert lab.robot.status == (Status.PAUSED if state_tag else Status.NOT_FOLLOWING)
     stood = lab.robot.mockup_in_lab[0]
     assert lab.run(0.6).robot.mockup_in_lab[0] == pytest.approx(stood, abs=1e-5)

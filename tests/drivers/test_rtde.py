@@ -17,7 +17,8 @@ def test_the_set_up_asks_for_the_documented_recipe():
     assert outputs[2:11] == b"O" + struct.pack(">d", 500)
     assert outputs[11:] == (
         b"timestamp,actual_TCP_pose,actual_q,actual_TCP_force,robot_mode,safety_mode,"
-        b"runtime_state,output_int_register_24,output_int_register_25"
+        b"runtime_state,output_int_register_24,output_int_register_25,"
+        b"speed_scaling,target_speed_fraction"
     )
     doubles = b"".join(b",input_double_register_%d" % n for n in range(24, 30))
     assert inputs == package(b"I", b"input_int_register_24,input_int_register_25" + doubles)

@@ -37,7 +37,7 @@ def test_a_telegram_is_one_line_in_the_layout_of_a_real_one():
         '<AIPos A1="1.0" A2="2.0" A3="3.0" A4="4.0" A5="5.0" A6="6.0"/>'
         '<ASPos A1="0.0" A2="-90.0" A3="90.0" A4="0.0" A5="90.0" A6="0.0"/>'
         f'<EIPos E1="7.0" {unused}/><ESPos E1="12000.0" {unused}/>'
-        '<Delay D="2"/><State>4</State><IPOC>4711004</IPOC></Rob>'
+        '<State>4</State><Delay D="2"/><IPOC>4711004</IPOC></Rob>'
     )
 
 
@@ -272,7 +272,7 @@ def test_a_pause_ignores_corrections_and_takes_them_at_once_on_resume(caplog):
 def test_an_old_controller_begins_with_an_empty_telegram():
     lab, host = chaser("emulator.robots.chaser.empty_first_telegram=true")
     lab.run(0.01)
-    assert [len(telegram) for telegram in host.telegrams] == [1, 8, 8]
+    assert [len(telegram) for telegram in host.telegrams] == [1, 9, 9]
 
 
 def test_every_setting_of_the_controller_can_be_hidden():

@@ -39,7 +39,7 @@ class Box:
         return self.lab.tick().sensor
 
 
-OUTPUT_TYPES = b"DOUBLE,VECTOR6D,VECTOR6D,VECTOR6D,INT32,INT32,UINT32,INT32,INT32"
+OUTPUT_TYPES = b"DOUBLE,VECTOR6D,VECTOR6D,VECTOR6D,INT32,INT32,UINT32,INT32,INT32,DOUBLE,DOUBLE"
 INPUT_TYPES = b"INT32,INT32" + b",DOUBLE" * 6
 
 
@@ -48,8 +48,8 @@ def package(kind, payload=b""):
 
 
 def data(step, pose=(0.4, 0, 0.5, 0, 0, 0), wrench=(0,) * 6, modes=(7, 1, 2), phase=1):
-    values = (7, 100 + 0.002 * step, *pose, *[0.1] * 6, *wrench, *modes, phase, 0)
-    return package(b"U", struct.pack(">Bd18diiIii", *values))
+    values = (7, 100 + 0.002 * step, *pose, *[0.1] * 6, *wrench, *modes, phase, 0, 1.0, 1.0)
+    return package(b"U", struct.pack(">Bd18diiIii2d", *values))
 
 
 class Controller:

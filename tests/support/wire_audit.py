@@ -88,9 +88,10 @@ class Motion:
     def assert_starts_from_rest(self, restarts=None):
         """Within five cycles of a standstill, it is no faster than its acceleration allows."""
         needed = self.shares(self.velocities, self.accelerations)
+        once = self.unfed[1:-1] & ~self.unfed[:-2]
+        needed[1:][once] /= 2.0  # Such a step makes up for a single lost one.
         for first in self.restarts() if restarts is None else restarts:
-            seconds = needed[first : first + 5].copy()
-            seconds[1:][seconds[:-1] == 0.0] /= 2.0  # This step makes up for a lost one.
+            seconds = needed[first : first + 5]
             allowed = self.period * np.arange(1, len(seconds) + 1) + max(0.004 - self.period, 0)
             assert (seconds <= allowed).all(), (self.time[first], seconds / allowed)
 

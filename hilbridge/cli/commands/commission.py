@@ -15,11 +15,15 @@ if TYPE_CHECKING:
 
 _FACILITY = typer.Option("--facility", metavar="F", help="A facility file or a shipped name.")
 _OUT = typer.Option("--out", "-o", metavar="DIR", help="Write the controllers' files, and no more.")
-_COMPARE = typer.Option(metavar="XML", help="Check an RSI Ethernet file, and no more.")
+_COMPARE = typer.Option(metavar="XML", help="Check an RSI context or Ethernet file, and no more.")
 _CRAFT = typer.Option(help="Only this robot. Default: both.")
 _MOTION = typer.Option("--enable-motion", help="Move each axis by 2 mm or 1 degree, and back.")
 _SESSION = typer.Option(metavar="DIR", help="The motions' log. Default: a new one in ./sessions.")
 _OVERWRITE = typer.Option("--overwrite", help="With --out: replace files that differ.")
+_FIRST = typer.Option("--first-contact", help="With --out: RSI contexts that clamp at 5 mm and 5°.")
+
+_TWO_PENDANTS = 180.0
+"""Seconds in which to start two programs in T1, with their BCO runs and confirmations."""
 
 _NEXT = {
     "files": "Next: put them on the controllers, and run this command without --out to listen.",
@@ -40,6 +44,7 @@ def command(
     session: Annotated[Path | None, _SESSION] = None,
     overwrite: Annotated[bool, _OVERWRITE] = False,
     as_json: JsonOption = False,
+    first_contact: Annotated[bool, _FIRST] = False,
 ) -> None:
     """Connect a lab: write or check the controllers' files, listen, then move a little.
 
@@ -52,7 +57,11 @@ def command(
         raise InputError("--out, --compare and --enable-motion are separate stages. Give one.")
     if session is not None and not enable_motion:
         raise InputError("--session is for the log of the motions. Add --enable-motion.")
+    if first_contact and out is None:
+        raise InputError("--first-contact is for the controllers' files. Add --out.")
     lab = load_facility(facility, overrides or [])
+    if not (virtual or lab.emulated or "connect_timeout" in lab.model_fields_set):
+        lab = lab.model_copy(update={"connect_timeout": _TWO_PENDANTS})
     crafts = [name for name in CRAFTS if not getattr(lab.robots, name).fixed]
     if craft and craft not in crafts:
         raise InputError(f"--craft {craft}: its mock-up is fixed, so it has no controller.")
@@ -60,7 +69,7 @@ def command(
     if out is not None:
         from hilbridge.procedures.commission.files import write_files
 
-        stage, report = "files", write_files(lab, crafts, out, overwrite)
+        stage, report = "files", write_files(lab, crafts, out, overwrite, first_contact)
     elif compare is not None:
         from hilbridge.procedures.commission.compare import compare as compare_file
 

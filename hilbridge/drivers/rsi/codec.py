@@ -84,7 +84,8 @@ class Telegram(NamedTuple):
     start_rail: Numbers | None
     delay: int | None
     """Cycles in a row, up to the one before this, in which no reply was accepted."""
-    running: bool
+    running: bool | None
+    """None if the program's state is not wired."""
 
 
 class Codec:
@@ -94,12 +95,16 @@ class Codec:
         self._has_rail = has_rail
         self._needs_delay = rsi.mode == "relative"
         self._state_tag = rsi.state_tag
-        self._state = re.compile(rb"<%b>\s*(\d{1,9})\s*<" % (rsi.state_tag or "").encode()).search
+        tag = rsi.state_element.encode()
+        self._running = b"<%b>3<" % tag
+        self._state = re.compile(rb"<%b>\s*(\d{1,9})\s*<" % tag).search
+        self._rail_scale = rsi.rail_scale
         pose = " ".join(f'{key}="%.6f"' for key in "XYZABC")
         rail = f'<{rsi.rail_tag} E1="%.6f"/>' if has_rail else ""
+        # "%.0a" takes the value of the stop channel, and writes nothing.
+        stop = f"<{rsi.stop_tag}>%d</{rsi.stop_tag}>" if rsi.stop_object else "%.0a"
         self._reply = (
-            f'<Sen Type="{rsi.sentype}"><{rsi.pose_tag} {pose}/>{rail}'
-            f"<{rsi.stop_tag}>%d</{rsi.stop_tag}><IPOC>%b</IPOC></Sen>"
+            f'<Sen Type="{rsi.sentype}"><{rsi.pose_tag} {pose}/>{rail}{stop}<IPOC>%b</IPOC></Sen>'
         ).encode()
 
     def decode(self, data: bytes) -> Telegram | None:
@@ -109,11 +114,11 @@ class Codec:
             ValueError: It cannot be used. The text follows the words 'a message that'.
         """
         match = _USUAL(data) if len(data) <= LARGEST_TELEGRAM else None
-        if match is None or (self._has_rail and match[19] is None):
+        if match is None or (self._has_rail and (match[19] is None or self._rail_scale != 1.0)):
             return self._parse(data)
         found = match.groups()
         rail, start_rail = (found[18:19], found[19:20]) if self._has_rail else (None, None)
-        running = self._state_tag is None or self._is_running(data)
+        running = self._running in data or self._is_running(data)
         pose, start, joints = found[:6], found[6:12], found[12:18]
         return Telegram(found[21], pose, joints, rail, start, start_rail, int(found[20]), running)
 
@@ -137,15 +142,20 @@ class Codec:
             ipoc[1],
             ACTUAL_POSE.require(data),
             JOINTS.require(data),
-            RAIL.require(data) if self._has_rail else None,
+            self._in_millimetres(RAIL.require(data)) if self._has_rail else None,
             START_POSE.find(data),
-            START_RAIL.find(data) if self._has_rail else None,
+            self._in_millimetres(START_RAIL.find(data)) if self._has_rail else None,
             None if delay is None else int(float(delay[0])),
-            self._state_tag is None or self._is_running(data),
+            self._is_running(data),
         )
 
-    def _is_running(self, data: bytes) -> bool:
+    def _in_millimetres(self, rail: Numbers | None) -> Numbers | None:
+        if rail is None or self._rail_scale == 1.0:
+            return rail
+        return (b"%.9f" % (float(rail[0]) / self._rail_scale),)
+
+    def _is_running(self, data: bytes) -> bool | None:
         match = self._state(data)
-        if match is None:
+        if match is None and self._state_tag is not None:
             raise ValueError(f"has no number in {self._state_tag}: wire it, or drop rsi.state_tag")
-        return int(match[1]) == 3
+        return None if match is None else int(match[1]) == 3

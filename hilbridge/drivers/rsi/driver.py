@@ -42,21 +42,21 @@ class RsiDriver(RobotDriver):
         rsi = robot.rsi
         check_holdon(rsi, context.key)
         super().__init__(context, robot, rsi.cycle_ms / 1000.0)
-        self.counters["late"] = 0
+        self.counters.update(late=0, stateless=0)
         self.clock.longest_transit = self.period
         self._rsi = rsi
         self._codec = Codec(rsi, robot.rail is not None)
-        axis = rotate_back(robot.base.pose[1], unit(robot.rail.axis)) if robot.rail else ZERO
+        axis = rotate_back(self._base_in_lab[1], unit(robot.rail.axis)) if robot.rail else ZERO
         self._relative = rsi.mode == "relative"
         self._corrections = (Relative if self._relative else Absolute)(rsi, axis)
         self._host = split_address(robot.controller)[0]
         self._timeout = rsi.timeout_cycles * self.period
         self._rejections_allowed = max(2, min(12, rsi.timeout_cycles // 2))
-        patience = max(0.1, 0.003 * context.facility.calibration.delay_ms)
-        self._standstill, self._runaway = Standstill(patience / self.period), Runaway(None)
+        self._standstill, self._runaway = Standstill(0.0), Runaway(None)
         self._sent, self._halted = NO_CORRECTION, False
         self._telegram = self._first = self._other_start = _NOTHING
         self._begun = self._attached = self._answered_in_time = self._was_heard = False
+        self._ever_heard = False
         self._start_is_fixed = True
         self._delay, self._odd_gap = 0, 0.0
         self._first_ipoc: int | None = None
@@ -185,24 +185,28 @@ class RsiDriver(RobotDriver):
         delay = telegram.delay or 0
         heard, self._delay = delay - self._delay + 0.5 < self.elapsed / self.period, delay
         if self._begun:
-            if self.condition or not heard or not telegram.running or self._rejections:
+            if self.condition or not heard or telegram.running is False or self._rejections:
                 self._judge(telegram, heard)
         else:
             heard = False
             self._begin(telegram)
-        if self._attached and self.sender is not None:
+        mute = self._halted and not self._rsi.stop_object  # Then only its timeout can end it.
+        if self._attached and self.sender is not None and not mute:
             self._sent = self._corrections.towards(self.next_target(now, heard), heard)
             reply = self._codec.encode(self._sent, self.ending or self._halted, telegram.ipoc)
             self._socket.send(reply, self.sender)
         spacing, transit = now - self._arrived, now - self.clock.sampled
         self._answered_in_time = spacing > 0.5 * self.period > transit
         self._arrived, self._was_heard = now, heard
+        if telegram.running is None:
+            self.counters["stateless"] += 1
 
     def _begin(self, telegram: Telegram) -> None:
         """Find the pose from which corrections count."""
         actual, start = target_from(telegram.pose, telegram.rail), _start(telegram)
         self._first, self._begun, self._rejections = telegram, True, 0
-        self._attached, self.condition = True, Status.ABSENT
+        self._attached, self._ever_heard, self.condition = True, False, Status.ABSENT
+        self._standstill = Standstill(self._patience(telegram) / self.period)
         self._sent, self._halted, self._runaway = NO_CORRECTION, False, Runaway(None)
         if self._relative or not apart(actual, start, *SAME):
             self._runaway = Runaway(None if self._relative else actual)
@@ -218,21 +222,34 @@ class RsiDriver(RobotDriver):
         if not self._attached:
             return
         if heard:
-            self._rejections = 0
-            self.condition = Status.READY if telegram.running else Status.PAUSED
+            self._rejections, self._ever_heard = 0, True
+            self.condition = Status.PAUSED if telegram.running is False else Status.READY
             return
         self.counters["late"] += 1
         self._rejections += self._answered_in_time
         if self._rejections >= self._rejections_allowed:
             self.condition = Status.REPLIES_REJECTED
-            rsi = self._rsi
-            self.warn(
-                "rejected",
-                f"counts punctual replies as late (Delay is {telegram.delay}). Its SENTYPE is "
-                f"probably not '{rsi.sentype}', or its RECEIVE tags are not '{rsi.pose_tag}', "
-                f"'{rsi.rail_tag}' and '{rsi.stop_tag}'. Compare them with "
-                "'hilbridge commission --compare'.",
-            )
+            late = f"counts punctual replies as late (Delay is {telegram.delay})."
+            self.warn("rejected", f"{late} {self._why_rejected()}")
+
+    def _why_rejected(self) -> str:
+        rsi = self._rsi
+        if self._ever_heard:
+            return "It took the earlier ones, so they are lost on the way: check the network."
+        return (
+            f"Its SENTYPE is probably not '{rsi.sentype}', or its RECEIVE tags are not "
+            f"'{rsi.pose_tag}', '{rsi.rail_tag}' and '{rsi.stop_tag}'. Compare them with "
+            "'hilbridge commission --compare'."
+        )
+
+    def _patience(self, telegram: Telegram) -> float:
+        """Return for how long the robot may stand behind its command, s.
+
+        Unless the program's state is wired this is the only sign of a pause, so it has no slack.
+        """
+        facility = self.context.facility
+        slack = 0.0 if telegram.running is None else facility.limits.tracking_slack_ms
+        return max(0.1, 0.003 * facility.calibration.delay_ms, 0.003 * slack)
 
 
 def _start(telegram: Telegram) -> Target:

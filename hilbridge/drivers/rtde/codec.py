@@ -11,7 +11,7 @@ HOLD, FOLLOW, END = 0, 1, 2
 """The modes that the program on the controller knows."""
 
 _HEADER = Struct(">HB")
-_OUTPUT = Struct(">Bd18diiIii")
+_OUTPUT = Struct(">Bd18diiIii2d")
 _INPUT = Struct(">HBBii6d")
 _SIZES = {VERSION: (4, 4), CONTROLLER: (19, 19), OUTPUTS: (4, 2052), INPUTS: (4, 2052)}
 _SIZES |= {START: (4, 4), PAUSE: (4, 4), TEXT: (4, 2052), DATA: (_OUTPUT.size + 3,) * 2}
@@ -35,6 +35,9 @@ class Output(NamedTuple):
     """0 starting or ended, 1 holding, 2 following."""
     echo: int
     """The counter that the program read last."""
+    speed_scaling: float = 1.0
+    """By which the controller slows the program to keep its safety limits."""
+    speed_slider: float = 1.0
 
 
 def output_recipe(register: int) -> Recipe:
@@ -46,6 +49,7 @@ def output_recipe(register: int) -> Recipe:
         "safety_mode": "INT32",
         "runtime_state": "UINT32",
         **{f"output_int_register_{register + n}": "INT32" for n in range(2)},
+        **dict.fromkeys(("speed_scaling", "target_speed_fraction"), "DOUBLE"),
     }
 
 

@@ -20,6 +20,8 @@ _PATIENCE = 3.0
 _COUNTER_WRAP = 2**31 - 1
 _ECHO_LIMIT = 50
 """Packages by which the program's echo may trail before it counts as deaf."""
+_FULL_SPEED, _SLOWED_FOR = 0.99, 0.05
+"""A robot whose speed scaling has been lower for this many seconds is slowed down."""
 
 
 class RtdeDriver(RobotDriver):
@@ -28,6 +30,7 @@ class RtdeDriver(RobotDriver):
     Attributes:
         output: The newest data package.
         streaming: Whether data packages are coming.
+        is_cb3: Whether the controller has said that it is older than the e-Series.
     """
 
     def __init__(self, context: Context, robot: Robot) -> None:
@@ -36,7 +39,8 @@ class RtdeDriver(RobotDriver):
         super().__init__(context, robot, robot.rtde.cycle_ms / 1000.0)
         self.counters["connections"] = 0
         self.output = codec.Output(0.0, (0.0,) * 6, (0.0,) * 6, (0.0,) * 6, 0, 0, 0, 0, 0)
-        self.streaming = False
+        self.streaming = self.is_cb3 = False
+        self._full_speed_at = -inf
         host, port = split_address(robot.controller)
         self._address = (host, port or _PORT)
         self._outputs = codec.output_recipe(robot.rtde.first_register)
@@ -135,7 +139,8 @@ class RtdeDriver(RobotDriver):
         if kind == codec.VERSION:
             self._ask(codec.CONTROLLER)
         elif kind == codec.CONTROLLER:
-            step_ms = 2 if int.from_bytes(payload[:4], "big") >= 5 else 8
+            self.is_cb3 = int.from_bytes(payload[:4], "big") < 5
+            step_ms = 8 if self.is_cb3 else 2
             if step_ms > 1000.0 * self.period:
                 raise ValueError(f"is a CB3. Set {self.context.key}.rtde.cycle_ms = {step_ms}")
             names = ",".join(self._outputs).encode()
@@ -176,6 +181,11 @@ class RtdeDriver(RobotDriver):
         elif condition is Status.READY and behind > _ECHO_LIMIT:
             condition = Status.REPLIES_REJECTED if self.following else self.condition
         self._was_ready |= condition is Status.READY
+        if condition is not Status.READY or self.output.speed_scaling >= _FULL_SPEED:
+            self._full_speed_at = self.output.timestamp
+        scaled = self.output.timestamp - self._full_speed_at > _SLOWED_FOR
+        if condition is Status.READY and (scaled or not self.output.speed_slider >= _FULL_SPEED):
+            condition = Status.SLOWED
         self.condition = condition
         heard, self._echo = self.output.echo != self._echo, self.output.echo
         target = self.next_target(now, heard, behind)

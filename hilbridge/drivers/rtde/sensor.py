@@ -32,10 +32,13 @@ class RtdeSensor(SensorDriver):
         self._freeze = FreezeWatch(1e-4)
         settings = getattr(context.facility.robots, robot.context.name)
         tcp_in_flange = settings.tool.pose
-        about_tcp = settings.rtde.torque_about == "tcp"
-        reference_in_flange = (tcp_in_flange[0] if about_tcp else IDENTITY[0], tcp_in_flange[1])
-        # The frame of the controller's torque reference point, with the TCP's axes.
-        self._reference_in_sensor = relative(sensor.mount.pose, reference_in_flange)
+        self._about = settings.rtde.torque_about
+        points = {"flange": IDENTITY[0], "tcp": tcp_in_flange[0]}
+        self._references_in_sensor = {
+            name: relative(sensor.mount.pose, (point, tcp_in_flange[1]))
+            for name, point in points.items()
+        }
+        """The points that the controller may refer its torque to, with the TCP's axes."""
 
     def read(self, loop_time: float) -> SensorReading:
         """Return the wrench that came with the robot's newest pose."""
@@ -46,7 +49,8 @@ class RtdeSensor(SensorDriver):
             rx, ry, rz = output.pose[3:]
             turn = quat_from_rotvec((rx, ry, rz))
             in_tcp_axes = (rotate_back(turn, (fx, fy, fz)), rotate_back(turn, (tx, ty, tz)))
-            self._wrench = wrench_in_parent(self._reference_in_sensor, in_tcp_axes)
+            about = self._about or ("tcp" if robot.is_cb3 else "flange")
+            self._wrench = wrench_in_parent(self._references_in_sensor[about], in_tcp_axes)
             self._freeze.add(self._wrench[0] + self._wrench[1], robot.clock.sampled)
         status = Status.FROZEN if self._freeze.frozen else Status.READY
         if not robot.streaming:

@@ -1,9 +1,9 @@
-"""Compares a lab's RSI Ethernet file with what the facility file expects."""
+"""Compares a lab's RSI Ethernet file, and its context, with what the facility file expects."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from xml.etree import ElementTree
 from xml.parsers.expat import ErrorString
 
@@ -11,7 +11,9 @@ from hilbridge.config.base import split_address
 from hilbridge.config.facility import Facility, Robot
 from hilbridge.errors import InputError
 from hilbridge.formats.textfiles import read_text
-from hilbridge.procedures.commission.report import Report
+from hilbridge.procedures.commission import compare_context as contexts
+from hilbridge.procedures.commission.report import Report, shown
+from hilbridge.procedures.commission.rsi_context import ETHERNET
 from hilbridge.procedures.commission.rsi_files import Channel, channels, keywords
 
 _MOST_ELEMENTS = 200
@@ -30,24 +32,47 @@ Elements = dict[str, dict[str, str]]
 def compare(path: Path, facility: Facility, crafts: Sequence[str]) -> Report:
     """Return the findings for that one of `crafts` whose port the file names, or else the first.
 
+    A context is compared together with its Ethernet file, if that lies beside it.
+
     Raises:
-        InputError: The file is no RSI Ethernet file, or none of these robots speaks RSI.
+        InputError: The file is neither of the two, or none of these robots speaks RSI.
     """
     robots: dict[str, Robot] = {craft: getattr(facility.robots, craft) for craft in crafts}
     robots = {craft: robot for craft, robot in robots.items() if robot.driver == "kuka-rsi"}
     if not robots:
         who = " or ".join(crafts)
         raise InputError(f"--compare: '{facility.name}' has no {who} with driver 'kuka-rsi'.")
-    root = _parse(path)
+    root, report = _parse(path), Report()
+    if root.tag == "ROOT":
+        _compare_ethernet(report, robots, path, root)
+        return report
+    context = contexts.read_context(path, root)
+    link = contexts.first_of(context, ETHERNET)
+    name = PureWindowsPath(link.parameters.get("ConfigFile", "") if link else "").name
+    if 0 < len(name.encode()) < 256 and (beside := path.parent / name).is_file():
+        craft, ports = _compare_ethernet(report, robots, beside, _parse(beside))
+    else:
+        craft, ports = next((c for c in robots if c in path.name), next(iter(robots))), {}
+        text = f"{shown(name)} is not beside the context, so hilbridge's own channels are assumed."
+        report.add(craft, "Ethernet file", "note", text)
+    contexts.compare_context(report, craft, robots[craft], context, ports)
+    return report
+
+
+def _compare_ethernet(
+    report: Report, robots: dict[str, Robot], path: Path, root: ElementTree.Element
+) -> tuple[str, dict[str, int]]:
+    """Add the findings. Return whose file it is, and the index of each channel's port."""
     config = {child.tag: (child.text or "").strip() for child in root.findall("CONFIG/*")}
     port = config.get("PORT", "")
     named = (craft for craft, robot in robots.items() if str(_listen(robot)[1]) == port)
     craft = next(named, next(iter(robots)))
-    report = Report()
+    sent, received = _elements(path, root, "SEND"), _elements(path, root, "RECEIVE")
     _compare_config(report, craft, robots[craft], config)
-    _compare_send(report, craft, robots[craft], _elements(path, root, "SEND"))
-    _compare_receive(report, craft, robots[craft], _elements(path, root, "RECEIVE"))
-    return report
+    _compare_send(report, craft, robots[craft], sent)
+    _compare_receive(report, craft, robots[craft], received)
+    numbers = {tag: each.get("INDX", "") for tag, each in (sent | received).items()}
+    return craft, {tag: int(n) - 1 for tag, n in numbers.items() if re.fullmatch("[0-9]{1,2}", n)}
 
 
 def _parse(path: Path) -> ElementTree.Element:
@@ -64,10 +89,10 @@ def _parse(path: Path) -> ElementTree.Element:
         raise InputError(f"{path}, line {error.position[0]}: {problem}. Correct it.") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].upper()
-    if root.tag != "ROOT" or root.find("CONFIG") is None:
+    if root.tag not in contexts.ROOTS and (root.tag != "ROOT" or root.find("CONFIG") is None):
         raise InputError(
-            f"{path}: no ROOT with a CONFIG, so this is not an RSI Ethernet file. Name the file "
-            "that the context's ETHERNET object refers to."
+            f"{path}: no ROOT with a CONFIG, so this is not an RSI Ethernet file, nor is it a "
+            "context. Name a .rsix, a .rsi.xml, or the file that their ETHERNET object refers to."
         )
     return root
 
@@ -81,18 +106,13 @@ def _elements(path: Path, root: ElementTree.Element, section: str) -> Elements:
         raise InputError(f"{path}: {section} has more than {_MOST_ELEMENTS} elements. Shorten it.")
     for tag, count in Counter(each.get("TAG", "") for each in listed).items():
         if count > 1 or not tag:
-            problem = f"lists {_shown(tag)} twice" if tag else "has an ELEMENT without a TAG"
+            problem = f"lists {shown(tag)} twice" if tag else "has an ELEMENT without a TAG"
             raise InputError(f"{path}: {section} {problem}. Correct it.")
     return {each["TAG"]: each for each in listed}
 
 
 def _listen(robot: Robot) -> tuple[str, int]:
     return split_address(robot.listen or "0.0.0.0:0")
-
-
-def _shown(value: str | None) -> str:
-    """Quote a value. A controller reads ASCII, so any other character is spelt out."""
-    return "missing" if value is None else ascii(value[:60])
 
 
 def _compare_config(report: Report, craft: str, robot: Robot, config: dict[str, str]) -> None:
@@ -107,18 +127,20 @@ def _compare_config(report: Report, craft: str, robot: Robot, config: dict[str, 
         found = config.get(name)
         right = found == value or (value == "0.0.0.0" and bool(found))
         cure = f"Make it agree with {setting}, which has '{value}'"
-        report.judge(craft, name, right, f"It is {_shown(found)}", cure)
+        report.judge(craft, name, right, f"It is {shown(found)}", cure)
     for name, value in (("ONLYSEND", "FALSE"), ("PROTOCOL", "UDP")):
         if config.get(name, value).upper() != value:
-            report.add(craft, name, "wrong", f"It is {_shown(config[name])}. Set it to {value}.")
+            report.add(craft, name, "wrong", f"It is {shown(config[name])}. Set it to {value}.")
 
 
 def _compare_send(report: Report, craft: str, robot: Robot, sent: Elements) -> None:
     optional = dict(_WITHOUT)
     if robot.rsi.mode == "relative":
         del optional["DEF_Delay"]
-    state = [robot.rsi.state_tag] if robot.rsi.state_tag else []
-    missing = [tag for tag in (*keywords(robot), *state) if tag not in sent]
+    state = robot.rsi.state_element
+    if robot.rsi.state_tag is None:
+        optional[state] = "a pause is noticed late and can end in a step"
+    missing = [tag for tag in (*keywords(robot), state) if tag not in sent]
     for tag in missing:
         if tag in optional:
             report.add(craft, tag, "note", f"It is not sent, so {optional[tag]}. Add it to SEND.")
@@ -135,13 +157,13 @@ def _compare_receive(report: Report, craft: str, robot: Robot, received: Element
         if problem := _channel_problem(channel, received.get(channel.tag), robot.rsi.mode):
             report.add(craft, channel.tag, "wrong", problem)
     if extra := [tag for tag in received if tag not in tags]:
-        names = ", ".join(map(_shown, extra[:8])) + (", ..." if len(extra) > 8 else "")
+        names = ", ".join(map(shown, extra[:8])) + (", ..." if len(extra) > 8 else "")
         text = f"The bridge does not send {names}, and a controller may reject such replies."
         cure = f"Remove them, or set the tags in facility.robots.{craft}.rsi."
         report.add(craft, "RECEIVE", "note", f"{text} {cure}")
     ports = Counter(each.get("INDX", "").upper() for each in received.values())
     if shared := [port for port, count in ports.items() if count > 1 and port != "INTERNAL"]:
-        text = f"Several channels have INDX {_shown(shared[0])}. Give each an output of its own."
+        text = f"Several channels have INDX {shown(shared[0])}. Give each an output of its own."
         report.add(craft, "RECEIVE", "wrong", text)
     if [tag for tag in received if tag in tags] != [tag for tag in tags if tag in received]:
         text = f"The bridge sends in the order {', '.join(tags)}. That may matter: list them so."
@@ -154,14 +176,14 @@ def _channel_problem(channel: Channel, found: dict[str, str] | None, mode: str) 
     if found is None:
         return f"It is not in RECEIVE. Add it, and wire it to {channel.wired_to}."
     if found.get("TYPE", "").upper() != channel.type:
-        return f"TYPE is {_shown(found.get('TYPE'))}. Set it to {channel.type}."
+        return f"TYPE is {shown(found.get('TYPE'))}. Set it to {channel.type}."
     index = found.get("INDX", "")
     if not (re.fullmatch("[0-9]{1,2}", index) and 1 <= int(index) <= 64):
-        return f"INDX is {_shown(found.get('INDX'))}. Give the ETHERNET output's number, 1 to 64."
+        return f"INDX is {shown(found.get('INDX'))}. Give the ETHERNET output's number, 1 to 64."
     if channel.type == "DOUBLE" and found.get("HOLDON") != f"{channel.holdon:d}":
         danger = "jumps to its start pose" if channel.holdon else "keeps moving"
         return (
-            f"HOLDON is {_shown(found.get('HOLDON'))}: in {mode} mode the robot {danger} when a "
+            f"HOLDON is {shown(found.get('HOLDON'))}: in {mode} mode the robot {danger} when a "
             f"reply is late. Set it to {channel.holdon:d}."
         )
     return None

@@ -9,15 +9,21 @@ from hilbridge.drivers.rsi.driver import check_holdon
 from hilbridge.errors import InputError
 from hilbridge.geometry import rotvec_from_quat
 from hilbridge.log.outputs import write_file
-from hilbridge.procedures.commission import rsi_files
+from hilbridge.procedures.commission import rsi_context, rsi_files, rsi_formats
 from hilbridge.procedures.commission.report import Report
 from hilbridge.wire.reactor import Endpoint
 
 
 def write_files(
-    facility: Facility, crafts: Sequence[str], folder: Path, overwrite: bool = False
+    facility: Facility,
+    crafts: Sequence[str],
+    folder: Path,
+    overwrite: bool = False,
+    first_contact: bool = False,
 ) -> Report:
     """Write the files of these robots' controllers into `folder`, and say what each is for.
+
+    With `first_contact`, an RSI context admits no more than the first motions need.
 
     Raises:
         InputError: An address is unusable, or a file would be replaced. Nothing is written then.
@@ -26,7 +32,7 @@ def write_files(
     contents: dict[Path, bytes] = {}
     for craft in crafts:
         robot = getattr(facility.robots, craft)
-        files = _files(robot, craft, report)
+        files = _files(robot, craft, report, first_contact)
         for name, (purpose, text) in files.items():
             windows = robot.driver != "ur-rtde"
             contents[folder / name] = (text.replace("\n", "\r\n") if windows else text).encode()
@@ -45,16 +51,25 @@ def _holds(path: Path, content: bytes) -> bool:
     return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
 
 
-def _files(robot: Robot, craft: str, report: Report) -> dict[str, tuple[str, str]]:
+def _files(
+    robot: Robot, craft: str, report: Report, first_contact: bool
+) -> dict[str, tuple[str, str]]:
     """Return purpose and text by file name."""
     name = f"hilbridge_{craft}"
     if robot.driver == "kuka-rsi":
         check_holdon(robot.rsi, f"facility.robots.{craft}")
         ethernet = rsi_files.ethernet_file(robot, _host(robot, craft, report))
+        context, old = rsi_context.blocks(robot, name, first_contact), f"{name}_rsi3"
+        table = rsi_files.wiring_table(robot, name, context)
         return {
             f"{name}.xml": ("The Ethernet file.", ethernet),
-            f"{name}.src": ("The KRL program.", rsi_files.krl_program(robot, name)),
-            f"{name}_wiring.md": ("The context to draw.", rsi_files.wiring_table(robot, name)),
+            f"{name}.rsix": ("RSI 4 and later: the context.", rsi_formats.rsi4_context(context)),
+            f"{name}.src": ("RSI 4 and 5: the program.", rsi_files.krl_program(robot, name, name)),
+            f"{name}.rsi.xml": ("RSI 3: the context.", rsi_formats.rsi3_objects(context)),
+            f"{name}.rsi": ("RSI 3: its model.", rsi_formats.rsi3_model(context)),
+            f"{name}.rsi.diagram": ("RSI 3: its drawing.", rsi_formats.rsi3_diagram(context)),
+            f"{old}.src": ("RSI 3: the program.", rsi_files.krl_program(robot, old, f"{name}.rsi")),
+            f"{name}_wiring.md": ("The context as a table.", table),
         }
     if robot.driver == "abb-egm":
         module = rapid_module(robot, name, _host(robot, craft, report))
@@ -84,7 +99,7 @@ def rapid_module(robot: Robot, name: str, host: Endpoint) -> str:
     return f"""\
 MODULE {name}
   ! Written by hilbridge commission. Not tried on a controller.
-  ! The controller's configuration needs:
+  ! It needs RobotWare 6.07.01 or later, and in the controller's configuration:
   !   Communication: a UDP unicast device "{egm.device}" with the remote address {host[0]}
   !     and the remote port {host[1]}
   !   Motion, External Motion Interface Data "default": a default proportional position gain

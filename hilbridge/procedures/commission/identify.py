@@ -58,6 +58,12 @@ def identify(log: Log, facility: Facility, moves: list[Move], report: Report) ->
         rules, turn_signs = _rotation(turns, track.start, RULES[: 3 if _is_rsi(robot) else 1])
         found["axis_signs"] = signs + turn_signs
         _judge_signs(report, craft, found["axis_signs"], [*shifts[:3], *turns])
+        if _is_rsi(robot) and robot.rsi.stop_object and abs(shifts).max() < _TOLERANCE:
+            text = (
+                "Nothing moves. On one KR C4 with RSI 3, a STOP object disabled all corrections: "
+                f"try facility.robots.{craft}.rsi.stop_object = false, and write the files again."
+            )
+            report.add(craft, "STOP object", "wrong", text)
         if _is_rsi(robot):
             found["rotation"] = rules[0] if len(rules) == 1 else None
             _judge_rotation(report, craft, robot, rules)
@@ -76,7 +82,10 @@ def _is_rsi(robot: Robot) -> bool:
 
 def _track(log: Log, craft: str, robot: Robot) -> _Track:
     name = f"robot.{craft}.measured"
-    tcp_in_mockup, base = g.relative(robot.mount.pose, robot.tool.pose), robot.base.pose
+    tcp_in_mockup, base = (
+        g.relative(robot.mount.pose, robot.tool.pose),
+        robot.world_in_lab(robot.base),
+    )
     rows = zip(log[f"{name}.position"].tolist(), log[f"{name}.quaternion"].tolist(), strict=True)
     poses = [g.relative(base, g.compose(pose, tcp_in_mockup)) for pose in rows]
     time, rail = log["t"], log[f"{name}.rail"]
@@ -146,7 +155,7 @@ def _judge_rail(
     sign = _sign(np.array([travel]), np.ones(1))
     found = f"For {1000.0 * DISTANCE:g} mm the carriage moves {moved}"
     report.judge(craft, "rail sign", sign == 1, found, "Correct its wiring on the controller")
-    axis = np.array(g.rotate_back(robot.base.pose[1], g.unit(robot.rail.axis)))
+    axis = np.array(g.rotate_back(robot.world_in_lab(robot.base)[1], g.unit(robot.rail.axis)))
     misses = [np.linalg.norm(shift - carried * travel * axis) for carried in (False, True)]
     carries = bool(misses[1] < misses[0]) if sign and min(misses) < _TOLERANCE else None
     if carries is not None:

@@ -1,22 +1,21 @@
 """The first half of a first contact: answer each robot with "stay", and look at what it says."""
 
 from collections.abc import Callable, Sequence
-from math import degrees, dist
+from math import degrees
 from time import monotonic, sleep
 
 from hilbridge.config.facility import Facility, Robot
-from hilbridge.geometry import norm, rotation_between, rpy_from_quat
+from hilbridge.geometry import rpy_from_quat
 from hilbridge.launch.bench import Bench
 from hilbridge.launch.real_bench import RealBench
 from hilbridge.launch.virtual_bench import VirtualBench
+from hilbridge.procedures.commission.frames import judge_twin, numbers
 from hilbridge.procedures.commission.report import Report
 from hilbridge.readings import CRAFTS, RobotReading, SensorReading, Status
 from hilbridge.signals import Event
-from hilbridge.twin.kinematics import Kinematics
 
 _LISTENING = 2.0
 """Seconds over which packets are counted."""
-_TWIN_METRES, _TWIN_DEGREES = 0.02, 1.0
 _NOT_YET = (Status.ABSENT, Status.PAUSED, Status.EMERGENCY_STOP)
 """What a device reports until the operator has started its program."""
 _BAD_SHARE = 0.01
@@ -43,7 +42,7 @@ def listen(facility: Facility, crafts: Sequence[str], virtual: bool = False) -> 
         if isinstance(reading, RobotReading) and after[name]["received"]:
             _judge_pose(report, name, getattr(facility.robots, name), reading)
         elif isinstance(reading, SensorReading) and reading.status == Status.READY:
-            force, torque = (_numbers(part, 2) for part in reading.wrench_in_sensor)
+            force, torque = (numbers(part, 2) for part in reading.wrench_in_sensor)
             report.add(name, "wrench", "ok", f"{force} N and {torque} Nm, with tool and bias.")
     add_warnings(report, events, list(devices))
     return report
@@ -100,6 +99,10 @@ def _judge_link(
     report.add(
         name, "link", "ok", f"It is ready, with about {sent / seconds:.0f} messages a second."
     )
+    if counts.get("stateless"):
+        cure = "Use the context that 'hilbridge commission --out' writes."
+        text = "The program's state is not wired, so a pause is noticed late and can end in a step."
+        report.add(name, "state", "note", f"{text} {cure}")
     bad = {key: counts[key] for key in ("lost", "late", "invalid") if counts.get(key)}
     if sum(bad.values()) > _BAD_SHARE * sent:
         listed = ", ".join(f"{count:.0f} {key}" for key, count in bad.items())
@@ -109,24 +112,11 @@ def _judge_link(
 
 def _judge_pose(report: Report, craft: str, robot: Robot, reading: RobotReading) -> None:
     position, turn = reading.mockup_in_lab
-    angles = _numbers([degrees(angle) for angle in rpy_from_quat(turn)], 1)
+    angles = numbers([degrees(angle) for angle in rpy_from_quat(turn)], 1)
     rail = f", rail {reading.rail:.3f} m" if robot.rail else ""
-    where = f"The mock-up is at {_numbers(position, 3)} m, rpy {angles} deg{rail}"
+    where = f"The mock-up is at {numbers(position, 3)} m, rpy {angles} deg{rail}"
     report.add(craft, "pose", "ok", f"{where}. Check that in the lab.")
     if not any(reading.joints):
         report.add(craft, "twin", "note", "It reports no joints, so its pose cannot be checked.")
         return
-    twin = Kinematics(robot).mockup_in_lab(reading.joints, reading.rail)
-    metres, angle = dist(twin[0], position), degrees(norm(rotation_between(twin[1], turn)))
-    report.judge(
-        craft,
-        "twin",
-        metres <= _TWIN_METRES and angle <= _TWIN_DEGREES,
-        f"Its joints give that pose to {1000 * metres:.1f} mm and {angle:.2f} deg",
-        f"Correct 'arm', 'tool' and 'rail' of facility.robots.{craft}, and select the same tool "
-        "and the robot's own base frame on the controller",
-    )
-
-
-def _numbers(values: Sequence[float], digits: int) -> str:
-    return "[" + ", ".join(f"{value:z.{digits}f}" for value in values) + "]"
+    judge_twin(report, craft, robot, reading)

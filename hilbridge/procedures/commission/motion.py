@@ -108,13 +108,14 @@ class FirstMotion:
         if move.axis == 6:
             return g.unit(robot.rail.axis) if robot.rail and rsi.rail_carries_tcp else g.ZERO
         tcp_in_lab = _tcp(robot, start[CRAFTS.index(move.craft)])
-        turn = g.relative(robot.base.pose, tcp_in_lab)[1]
+        world = robot.world_in_lab(robot.base)
+        turn = g.relative(world, tcp_in_lab)[1]
         if rsi.rotation == "added" and abs(g.rpy_from_quat(turn)[1]) > radians(80.0):
             raise SafetyError(
                 f"The {move.craft}'s B is near 90 deg, where the rule 'added' makes large "
                 "corrections of small turns. Jog the robot to a B below 80 deg."
             )
-        return g.rotate(robot.base.pose[1], (X, Y, Z, *turn_axes(rsi.rotation, turn))[move.axis])
+        return g.rotate(world[1], (X, Y, Z, *turn_axes(rsi.rotation, turn))[move.axis])
 
     def _moved(self, start: Setpoint, move: Move) -> Setpoint:
         (position, turn), rail = start

@@ -7,6 +7,11 @@ from typing import Any, Literal, NamedTuple
 Level = Literal["ok", "note", "wrong"]
 
 
+def shown(value: str | None) -> str:
+    """Quote a value from a controller's file. It reads ASCII, so any other character is spelt."""
+    return "missing" if value is None else ascii(value[:60])
+
+
 class Finding(NamedTuple):
     """One thing that was looked at."""
 

@@ -1,13 +1,10 @@
-"""The KUKA side: the Ethernet file, the KRL program, and how to wire the RSI context."""
+"""The KUKA side: the Ethernet file, the KRL program, and the RSI context as a table."""
 
-from math import dist
 from typing import NamedTuple
 
 from hilbridge.config.facility import Robot
+from hilbridge.procedures.commission.rsi_context import Block
 from hilbridge.wire.reactor import Endpoint
-
-_ARM_SPAN = 6.0
-"""No two points that an arm reaches are much further apart, m."""
 
 
 class Channel(NamedTuple):
@@ -26,7 +23,7 @@ def channels(robot: Robot) -> list[Channel]:
     found = [Channel(f"{rsi.pose_tag}.{k}", "DOUBLE", holdon, f"POSCORR Corr{k}") for k in "XYZABC"]
     if robot.rail:
         found.append(Channel(f"{rsi.rail_tag}.E1", "DOUBLE", holdon, "AXISCORREXT CorrE1"))
-    return [*found, Channel(rsi.stop_tag, "BOOL", False, "STOP In1")]
+    return found + [Channel(rsi.stop_tag, "BOOL", False, "STOP In1")] * rsi.stop_object
 
 
 def keywords(robot: Robot) -> list[str]:
@@ -39,8 +36,7 @@ def ethernet_file(robot: Robot, host: Endpoint) -> str:
     """Return the configuration of the ETHERNET object."""
     types = {"DEF_Delay": "LONG"}
     send = [f'TAG="{k}" TYPE="{types.get(k, "DOUBLE")}" INDX="INTERNAL"' for k in keywords(robot)]
-    if robot.rsi.state_tag:
-        send.insert(-1, f'TAG="{robot.rsi.state_tag}" TYPE="LONG" INDX="1"')
+    send.insert(-1, f'TAG="{robot.rsi.state_element}" TYPE="LONG" INDX="1"')
     receive = [
         f'TAG="{channel.tag}" TYPE="{channel.type}" INDX="{index}" HOLDON="{channel.holdon:d}"'
         for index, channel in enumerate(channels(robot), 1)
@@ -68,14 +64,18 @@ def _elements(attributes: list[str]) -> str:
     return "\n".join(["    <ELEMENTS>", *lines, "    </ELEMENTS>"])
 
 
-def krl_program(robot: Robot, name: str) -> str:
-    """Return the program that hands the robot to the bridge."""
+def krl_program(robot: Robot, name: str, context: str) -> str:
+    """Return the program that hands the robot to the bridge. `context` is for `RSI_CREATE`."""
     values = (*(1000.0 * metres for metres in robot.tool.position), *robot.tool.rpy_deg[::-1])
     tool = ",".join(f"{key} {value:.4f}" for key, value in zip("XYZABC", values, strict=True))
     cycle = "#IPO_FAST" if robot.rsi.cycle_ms == 4 else "#IPO"
+    versions = "3" if context.endswith(".rsi") else "4 and 5"
+    ending = "This returns when the bridge raises its stop channel."
+    if not robot.rsi.stop_object:
+        ending = "Without a STOP object this ends in a timeout when the bridge leaves."
     return f"""\
 DEF {name}()
-  ; Written by hilbridge commission, for RSI 3 to 5. Not tried on a controller.
+  ; Written by hilbridge commission, for RSI {versions}. Not tried on a controller.
   ; Start the bridge first. The robot stays where it stands until the bridge moves it.
   DECL INT result
   DECL INT container
@@ -86,8 +86,7 @@ DEF {name}()
   ; Set $LOAD here to the load data of the mock-up, such as LOAD_DATA[1].
   PTP $AXIS_ACT
 
-  ; With RSI 3 the name is "{name}.rsi".
-  result = RSI_CREATE("{name}",container,TRUE)
+  result = RSI_CREATE("{context}",container,TRUE)
   IF result <> RSIOK THEN
     HALT
     RETURN
@@ -95,7 +94,7 @@ DEF {name}()
 
   result = RSI_ON(#{robot.rsi.mode.upper()},{cycle})
   IF result == RSIOK THEN
-    ; This returns when the bridge raises its stop channel.
+    ; {ending}
     RSI_MOVECORR()
     result = RSI_OFF()
   ENDIF
@@ -111,46 +110,31 @@ END
 """
 
 
-def wiring_table(robot: Robot, name: str) -> str:
-    """Return the objects, parameters and wires of the context, to be drawn in KUKA's editor."""
-    rail = round(1000.0 * (robot.rail.travel[1] - robot.rail.travel[0])) if robot.rail else 0
-    box = robot.workspace
-    reach = round(1000.0 * dist(box.min, box.max)) if box else round(1000.0 * _ARM_SPAN) + rail
-    reach = max(reach, rail)
-    objects = {
-        "ETHERNET": f"ConfigFile {name}.xml, Timeout {robot.rsi.timeout_cycles}, Precision 4",
-        "POSCORR": f"RefCorrSys Base, LowerLimX/Y/Z -{reach}, UpperLimX/Y/Z {reach}, "
-        "MaxRotAngle 720",
-        "POSCORRMON": f"MaxTrans {reach}, MaxRotAngle 720",
-        "STOP": "Mode ExitMoveCorr",
-    }
-    if robot.rail:
-        objects["AXISCORREXT"] = f"LowerLimE1 -{rail}, UpperLimE1 {rail}"
-        objects["AXISCORRMON"] = f"MaxE1 {rail}, MaxA1 to MaxA6 720"
+def wiring_table(robot: Robot, name: str, context: list[Block]) -> str:
+    """Return the objects, parameters and wires of a context, to read or to draw by hand."""
+    objects = [
+        f"| {kind.name.upper()} | {', '.join(f'{key} {value}' for key, value in values.items())} |"
+        for kind, values, _ in context
+    ]
     wires = [
         f"| ETHERNET Out{index} | {channel.wired_to} | {channel.tag} |"
         for index, channel in enumerate(channels(robot), 1)
     ]
-    if robot.rsi.state_tag:
-        objects["STATUS"] = "Type ProState_R"
-        wires.append(f"| STATUS Stat | ETHERNET In1 | {robot.rsi.state_tag} |")
     return "\n".join(
         [
             f"# The RSI context {name}",
             "",
-            "Draw it in RSIVisual or WorkVisual. Put it and the XML file in",
-            "C:\\KRC\\ROBOTER\\Config\\User\\Common\\SensorInterface. Not tried on a controller.",
+            "This is what the .rsix and the three .rsi files hold. No controller has loaded them",
+            "yet: should yours refuse them, draw this in WorkVisual or RSIVisual.",
             "",
             "| Object | Parameters (mm, degrees, cycles) |",
             "|---|---|",
-            *(f"| {kind} | {parameters} |" for kind, parameters in objects.items()),
+            *objects,
             "",
             "| From | To | Tag |",
             "|---|---|---|",
             *wires,
-            "",
-            "The limits above admit the facility's whole workspace. For the first contact, keep",
-            "the defaults: POSCORR then clamps at 5 mm and 5 degrees, and the monitor stops at 6.",
+            f"| STATUS Stat | ETHERNET In1 | {robot.rsi.state_element} |",
             "",
         ]
     )

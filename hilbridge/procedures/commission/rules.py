@@ -30,7 +30,7 @@ def skew_posture(robot: Robot) -> tuple[float, ...]:
 
     def difference(posture: tuple[float, ...]) -> float:
         flange = kinematics.forward(as_joints([radians(angle) for angle in posture]))
-        turn = g.compose(flange, robot.tool.pose)[1]
+        turn = g.compose(robot.foot_in_world.pose, g.compose(flange, robot.tool.pose))[1]
         return min(_DISTINCT, *(_difference(a, b, turn) for a, b in combinations(RULES, 2)))
 
     a1, a2, a3, a4, a5, a6 = robot.home_deg
