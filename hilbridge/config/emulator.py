@@ -8,13 +8,14 @@ from pydantic import Field, model_validator
 from hilbridge.config.base import Count, Craft, Model, NonNegative, Positive, Six, Vector
 from hilbridge.config.camera_lab import TrueCamera, TrueGeometry
 from hilbridge.config.contact import Cone, LabContact, Offset, Plane, Play, Share
+from hilbridge.config.quirks import Quirks
 
 Milliseconds = Annotated[float, Field(strict=True, ge=0, le=1000)]
 Ppm = Annotated[float, Field(strict=True, ge=-100_000, le=100_000)]
 Sign = Literal[1, -1]
 Tag = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,31}$")]
 
-ROBOT_FAULTS = ("pause", "clamp", "emergency-stop")
+ROBOT_FAULTS = ("pause", "clamp", "emergency-stop", "reduced-mode")
 SENSOR_FAULTS = ("saturation", "freeze")
 
 
@@ -89,7 +90,7 @@ class TrueContact(Model):
         return self
 
 
-class TrueRobot(Model):
+class TrueRobot(Quirks):
     """One emulated controller. A key that is left out follows the facility's robot."""
 
     delay_ms: Milliseconds | None = None
@@ -243,6 +244,7 @@ class Fault(Timed):
         "emergency-stop",
         "saturation",
         "freeze",
+        "reduced-mode",
     ]
     """`pause`, `clamp` and `emergency-stop` need a robot, `saturation` and `freeze` a sensor."""
     probability: float | None = Field(default=None, strict=True, ge=0, le=1)

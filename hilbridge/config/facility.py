@@ -52,7 +52,7 @@ class Robot(RobotLink):
     arm: RobotArm
     """Geometry and joint limits: a model's name, or a table."""
     base: Placement = Placement()
-    """The robot's base frame in the lab frame, with the rail at zero. Controllers report in it."""
+    """The robot's foot in the lab frame, with the rail at zero. See also `foot_in_world`."""
     tool: Placement = Placement()
     """The controller's active TCP in the flange frame."""
     mount: Placement = Placement()

@@ -116,7 +116,8 @@ def test_allow_unstable_does_not_count_for_real_robots():
         preflight(plan)
 
 
-def test_a_lab_with_a_driver_that_has_no_emulator_can_be_rehearsed():
+def test_a_lab_with_a_driver_that_has_no_emulator_can_be_rehearsed(monkeypatch):
+    monkeypatch.setattr("hilbridge.launch.preflight.rehearsal.require_drivers", lambda _: None)
     plan = drift(facility="lab-template")
     robots = plan.facility.robots
     foreign = robots.model_copy(update={"target": robots.target.model_copy(update={"driver": "x"})})

@@ -7,6 +7,7 @@ from time import thread_time
 from hilbridge.config.facility import Facility
 from hilbridge.config.plan import Plan
 from hilbridge.contact.stability.assessment import assess
+from hilbridge.drivers.links import require_drivers
 from hilbridge.guard.violation import Violation
 from hilbridge.launch.bench import Rows
 from hilbridge.launch.preflight.margins import Margins
@@ -47,6 +48,8 @@ def preflight(
         InputError: The plan names something that does not exist.
     """
     facility = plan.facility
+    if facility is not None:
+        require_drivers(facility)
     report = Report(plan.title, facility.name if facility else None, plan.period)
     _judge_stability(plan, report)
     if not report.ok:
