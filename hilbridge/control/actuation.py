@@ -92,7 +92,7 @@ class Actuation:
             self._wheels_are_taken = values is not None
             self._wheels.asked[:] = 0.0 if values is None else values
         else:
-            self._modulator.direct = values and list(values)
+            self._modulator.direct = None if values is None else list(values)
 
     def deliver(self, force: Vec3, torque: Vec3, turning: bool) -> Wrench:
         """Return the coming cycle's push on the bus: a force at its origin, and a torque.

@@ -103,10 +103,11 @@ class Modulator:
         asked = np.array(self._force + self._torque) / self._cycles
         self._force = self._torque = ZERO
         self.short = self.direct is not None
-        duties = self._allocated(asked) if self.direct is None else self._obeyed(self.direct)
-        return duties * self.period
+        if self.direct is not None:
+            return self._obeyed(self.direct) * self.period
+        return self._allocated(asked, force + torque) * self.period
 
-    def _allocated(self, asked: Array) -> Array:
+    def _allocated(self, asked: Array, newest: Sequence[float]) -> Array:
         allocation, now = self.allocation, self._cycle * self._stack.world.period
         for failure in self._unknown:
             if now >= failure.at + (failure.detected_after or 0.0):
@@ -123,7 +124,8 @@ class Modulator:
             self.short = True
             worst = int(missing.argmax())
             factor, unit = (1.0, "N") if worst < 3 else (allocation.lever, "Nm")
-            values = (float(factor * asked[worst]), float(factor * given[worst]))
+            most = max(newest[worst], float(factor * asked[worst]), key=abs)
+            values = (most, float(factor * given[worst]))
             self._cuts.report(self._key, *values, f"{unit} in {'xyz'[worst % 3]}", "control")
         fired: Array = duties * (duties >= self._least)
         self._owed = allocation.matrix @ (duties - fired)

@@ -21,7 +21,7 @@ from hilbridge.control.navigation import Navigator
 from hilbridge.control.position import Line, PositionController
 from hilbridge.control.proximity import Circle, Corridor, Pointing
 from hilbridge.control.stack import Stack
-from hilbridge.control.transfer import Route
+from hilbridge.control.transfer import LONGEST, Route
 from hilbridge.dynamics.craft import Craft
 from hilbridge.dynamics.frames import Orbiting
 from hilbridge.dynamics.orbits import predict
@@ -124,6 +124,10 @@ class Pilot:
             if action.burn_time and 2.0 * action.burn_time > action.time:
                 raise InputError("burn_time: two such burns do not fit into 'time'. Shorten them.")
             if isinstance(self._world.frame, Orbiting):
+                if action.time > LONGEST:
+                    raise InputError(
+                        f"time: in orbit, a transfer can take {LONGEST:,.0f} s at most."
+                    )
                 predict.load()
 
     def preview(self, action: actions.CraftAction) -> None:

@@ -34,6 +34,7 @@ from hilbridge.geometry import (
     quat_normalized,
     rotate,
     rotate_back,
+    rotation_between,
     scale,
     sub,
     turned,
@@ -219,7 +220,9 @@ class Corridor(_Manoeuvre):
             self._attitude = turned(facing, scale(self._offset, -1.0))
             if action.rpy_deg:
                 self._attitude = quat_from_rpy(*map(radians, action.rpy_deg))
-            self._lining_up = max(self._lining_up, settling_time(arc, norm(self._slip), *turn))
+            askew = norm(rotation_between(attitude, turned(self._attitude, self._offset)))
+            spin = dist(stack.own.twist[1], stack.other.twist[1]) + norm(self._slip)
+            self._lining_up = max(self._lining_up, settling_time(max(arc, askew), spin, *turn))
         self._lining_up = max(min(self._lining_up, 0.5 * (action.time or 1e18)), 1e-9)
         braking = settling_time(0.0, abs(self._climb), CRUISE, push)
         self._braking = min(max(braking, UNHURRIED), self._lining_up)

@@ -15,6 +15,8 @@ CLOSE = 1e-3
 """A plan that is predicted to miss by less stands as it is, m."""
 WEAK = 1e-4
 """Burns move the arrival in some direction by less than this share of the usual: not at all."""
+LONGEST = 3e6
+"""Of a transfer in orbit, s. Predicting a longer one would take too long."""
 NUDGE = 1e-3
 """By which the effect of a burn is measured, m/s."""
 

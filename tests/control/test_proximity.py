@@ -95,6 +95,12 @@ def test_an_approach_from_the_far_side_never_cuts_through_the_target():
     assert (goal.inv() * attitude(rows, "chaser")[-1]).magnitude() < 1e-4
 
 
+def test_an_approach_closes_in_only_once_it_has_its_attitude():
+    bench = Bench(period=PERIOD).do("approach", distance=3, rpy_deg=[120, 0, 0])
+    rows = bench.run(bench.events[0][2]["duration"], every=10)
+    assert rows["chaser.rpy_deg.roll"][rows["relative.distance"] < 4.99].min() > 119.9
+
+
 def test_point_at_tracks_a_passing_target_without_rolling():
     chaser = {"position": [-5, -4, 1], "velocity": [0, 0.15, 0], "rpy_deg": [20, 0, 170]}
     bench = Bench(chaser=chaser, target=TUMBLER, period=PERIOD)

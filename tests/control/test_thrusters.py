@@ -119,7 +119,7 @@ def test_what_the_thrusters_cannot_give_is_reported_once():
     bench.flight.command({"chaser": ((400.0, 0.0, 0.0), (0.0, 0.0, 0.0))})
     rows = bench.run(2)
     ((_, _, data),) = bench.events
-    assert data["key"] == "scenario.chaser.thruster" and data["limit"] < 35 < data["asked"]
+    assert data["key"] == "scenario.chaser.thruster" and data["asked"] == 400
     assert rows["chaser.velocity"][-1] == pytest.approx([2 * data["limit"] / 500, 0, 0], abs=2e-3)
 
 

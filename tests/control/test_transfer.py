@@ -56,3 +56,8 @@ def test_a_transfer_arrives_at_rest_where_hills_equations_would_miss(orbit, star
     rows = bench.run(keys["time"] + period, every=3001)
     assert rows["chaser.position"][-1] == pytest.approx(keys["position"], abs=3e-3)
     assert np.abs(rows["chaser.velocity"][-1]).max() < 2e-5
+
+
+def test_a_transfer_of_ages_is_refused_at_once():
+    with pytest.raises(InputError, match=r"^time: .* 3,000,000 s at most"):
+        Bench(orbit=LOW).do("transfer", position=[0, 0, 0], time=1e15)
