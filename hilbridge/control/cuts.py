@@ -42,10 +42,11 @@ class Cuts:
             return
         self._told.add((key, who))
         cause = f"the default of {key}" if default else key
+        over = "just over " if f"{asked:.4g}" == f"{limit:.4g}" else ""
         self._emit(
             "limit",
-            f"{who[0].upper()}{who[1:]} asked the {self.craft} for {asked:.4g} {unit}, and "
-            f"{cause} cut that to {limit:.4g} {unit}. Later cuts are not reported.",
+            f"{who[0].upper()}{who[1:]} asked the {self.craft} for {over}{asked:.4g} {unit}, "
+            f"and {cause} cut that to {limit:.4g} {unit}. Later cuts are not reported.",
             {"key": key, "craft": self.craft, "asked": asked, "limit": limit},
         )
 

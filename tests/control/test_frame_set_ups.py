@@ -108,6 +108,12 @@ def test_a_controllers_command_that_a_default_cuts_is_reported_once():
     assert "the default of scenario.chaser.max_force cut that to 125 N" in bench.events[0][1]
 
 
+def test_a_slight_cut_does_not_read_as_none():
+    bench = Bench()
+    bench.flight.command({"chaser": ((125.001, 0.0, 0.0), ZERO)})
+    assert "for just over 125 N" in bench.events[0][1]
+
+
 def test_a_move_that_is_too_quick_for_its_limit_is_reported_and_an_easy_one_is_not():
     bench = Bench().do("position-hold", position=[-4, 0, 0]).do("attitude-hold", rpy_deg=[0, 0, 9])
     bench.run(3)
