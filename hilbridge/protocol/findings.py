@@ -91,11 +91,8 @@ def _warnings(events: Sequence[Event]) -> Iterator[Finding]:
 def _stalls(events: Sequence[Event]) -> Iterator[str]:
     if stalls := [length_of(event) for event in events if event.kind == "stall"]:
         yield f"The loop had {counted(len(stalls), 'stall')}, of up to {1000 * max(stalls):.0f} ms."
-    if gaps := [length_of(event) for event in events if event.kind == "gap"]:
-        yield (
-            f"The robots started anew from rest {counted(len(gaps), 'time')}, after their "
-            f"setpoints had stalled for up to {1000 * max(gaps):.0f} ms."
-        )
+    if gaps := sum(event.kind == "gap" for event in events):
+        yield f"The setpoints stalled {counted(gaps, 'time')}, and the robots restarted from rest."
 
 
 def _of_the_timing(protocol: dict[str, Any]) -> Iterator[Finding]:

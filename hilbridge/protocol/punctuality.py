@@ -19,7 +19,7 @@ _SHORTEST, _PER_DECADE, _DECADES = 1e-7, 400, 10
 
 
 def length_of(hiccup: Event) -> float:
-    """Return for how long a stall or a gap lasted, s."""
+    """Return how long a stall, or the restart after a gap, lasted, s."""
     return float(hiccup.data.get(HICCUPS[hiccup.kind], 0.0))
 
 

@@ -18,7 +18,10 @@ export function startViews(scene) {
     const model = scene();
     const { lab, plan, rows, status } = model;
     if (!status || document.hidden || views.some((view) => !view.size)) return;
-    if (lab !== built.lab || plan !== built.plan) views.forEach((view) => view.build(model));
+    if (lab !== built.lab || plan !== built.plan) {
+      views.forEach((view) => view.caption.replaceChildren());
+      views.forEach((view) => view.build(model));
+    }
     built = { lab, plan };
     const posture = JSON.stringify(status.robots, (_, value) => (typeof value === "number" ? Math.round(1000 * value) : value));
     const changed = rows.newest !== shown.row || posture !== shown.posture;
