@@ -87,6 +87,14 @@ def floor_height(facility: Facility) -> float:
     return min(0.0, *(_foot(Kinematics(robot))[0][2] for robot in robots))
 
 
+def stand_in_span(robot: Robot) -> list[tuple[float, float]] | None:
+    """Return from where to where the stand-in reaches along the mock-up's axes, if it is used."""
+    if robot.shapes or robot.stand_in is None:
+        return None
+    corners, _ = _box(g.relative(robot.mount.pose, robot.stand_in.pose), robot.stand_in.size)
+    return [(min(along), max(along)) for along in zip(*corners, strict=True)]
+
+
 def _travel(robot: Robot) -> tuple[float, float]:
     return robot.rail.travel if robot.rail else (0.0, 0.0)
 
@@ -102,13 +110,13 @@ def _box(pose: Pose, size: Vec3) -> Solid:
 
 def _mockup(robot: Robot, boxes: list[Box]) -> Iterator[tuple[Kind, Solid]]:
     """Yield what the flange carries, in the mock-up's frame."""
-    kind: Kind = "mock-up" if robot.shapes else "excess" if robot.stand_in else "box"
+    span = stand_in_span(robot)
+    kind: Kind = "mock-up" if robot.shapes else "excess" if span else "box"
     for pose, half in boxes:
         yield (kind, _box(pose, g.scale(half, 2.0)))
-    if robot.stand_in and not robot.shapes:
-        corners, _ = _box(g.relative(robot.mount.pose, robot.stand_in.pose), robot.stand_in.size)
-        spans = zip(zip(*corners, strict=True), boxes[0][1], strict=True)
-        ends = [(max(min(span), -half), min(max(span), half)) for span, half in spans]
+    if span:
+        halves = zip(span, boxes[0][1], strict=True)
+        ends = [(max(low, -half), min(high, half)) for (low, high), half in halves]
         if all(low < high for low, high in ends):
             middle = g.vec3([0.5 * (low + high) for low, high in ends])
             size = g.vec3([high - low for low, high in ends])

@@ -1,10 +1,11 @@
-// The lab: rail, robots and mock-ups as measured, and as ghosts what only the simulation has.
+// The lab: room, robots and mock-ups as measured, and as ghosts what only the simulation has.
 
 import * as THREE from "./vendor/three/three.module.min.js";
 import { Craft, UNKNOWN_SIZE, addContactPart } from "./craft.js";
 import { el, fixed, setText } from "./dom.js";
 import { Robot } from "./robot.js";
-import { COLOURS, box, group, lines, mesh, outline, place, sheer, vector, worldPosition } from "./shapes.js";
+import { addObstacle, builtPart } from "./room.js";
+import { COLOURS, box, group, lines, mesh, outline, place, sheer, solid, vector, worldPosition } from "./shapes.js";
 import { Stage } from "./stage.js";
 
 const BACKGROUND = 0x0f141c;
@@ -32,7 +33,12 @@ export class LabView extends Stage {
     this.robots = lab && CRAFTS.map((craft) => new Robot(root, craft, lab.robots[craft]));
     this.ghosts = [];
     if (!lab) return;
+    this.floor = lab.floor;
     this.addFloor(root);
+    for (const obstacle of lab.obstacles) {
+      const body = addObstacle(root, obstacle);
+      if (obstacle.name) this.tag(obstacle.name, "mark", body);
+    }
     const flight = plan?.robots ? plan.flight : null;
     this.radii = this.robots.map((robot, index) => {
       const craft = CRAFTS[index];
@@ -51,7 +57,7 @@ export class LabView extends Stage {
 
   addFloor(root) {
     const middle = worldPosition(this.robots[1].foot).round();
-    const floor = mesh(root, new THREE.PlaneGeometry(400, 400), new THREE.ShadowMaterial({ opacity: 0.4, depthWrite: false }), [middle.x, middle.y, 0]);
+    const floor = mesh(root, new THREE.PlaneGeometry(400, 400), new THREE.ShadowMaterial({ opacity: 0.4, depthWrite: false }), [middle.x, middle.y, this.floor]);
     floor.receiveShadow = true;
     const grid = [];
     // In short pieces: some rasterisers drop a line that ends behind the camera.
@@ -59,7 +65,7 @@ export class LabView extends Stage {
       for (let v = -30; v <= 30; v += 5) grid.push([u, v, 0], [u, v + 5, 0]);
       if (u % 5 === 0) for (let v = -30; v <= 30; v++) grid.push([u, v, 0], [u + 5, v, 0]);
     }
-    lines(root, grid, 0x222c38).position.set(middle.x, middle.y, 0);
+    lines(root, grid, 0x222c38).position.set(middle.x, middle.y, this.floor);
     for (const { track, description, size } of this.robots.filter((robot) => robot.track)) {
       const [low, high] = description.rail.travel;
       const pitch = Math.max(1, 10 ** Math.ceil(Math.log10((high - low) / 100)));
@@ -75,10 +81,13 @@ export class LabView extends Stage {
     const size = flight?.crafts[craft].size ?? UNKNOWN_SIZE;
     const whole = [{ pose: [[0, 0, 0], [1, 0, 0, 0]], size: size.map((edge) => edge * scale) }];
     const shapes = robot.description.shapes.length ? robot.description.shapes : flight && !atTip ? whole : [];
+    const span = robot.description.stand_in;
     for (const shape of shapes) {
-      const body = outline(place(box(robot.mockup, shape.size, sheer(COLOURS[craft], 0.3)), shape.pose), COLOURS[craft], 0.95);
-      body.castShadow = true;
+      const body = outline(place(box(robot.mockup, shape.size, sheer(COLOURS[craft], span ? 0.12 : 0.3)), shape.pose), COLOURS[craft], span ? 0.6 : 0.95);
+      body.castShadow = !span;
     }
+    const built = span && shapes.length && builtPart(span, shapes[0].size);
+    if (built) box(robot.mockup, built.size, solid(COLOURS[craft]), built.centre);
     if (flight?.contact) {
       const scaled = group(robot.mockup);
       scaled.scale.setScalar(scale);
@@ -100,7 +109,7 @@ export class LabView extends Stage {
       if (robot.track) captions.push(`rail ${fixed(known?.rail, 3, " m")}`);
       robot.setKnown(Boolean(known));
       const foot = worldPosition(robot.foot);
-      spheres.push([foot.setZ(0.4 * robot.size), 0.75 * robot.size], [worldPosition(robot.links[2]), 0.5 * robot.size]);
+      spheres.push([foot.setZ(Math.min(foot.z, this.floor + 0.4 * robot.size)), 0.75 * robot.size], [worldPosition(robot.links[2]), 0.5 * robot.size]);
       spheres.push([worldPosition(robot.mockup), this.radii[index]]);
     });
     for (const [ghost, tip] of this.ghosts) {

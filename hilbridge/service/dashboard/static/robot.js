@@ -1,6 +1,8 @@
-// A lab robot on its pedestal or rail. Its joints are true; its castings are only a likeness.
+// A lab robot on its pedestal or rail. Its joints are true. Its links are the hulls of its URDF,
+// or else only a likeness.
 
 import * as THREE from "./vendor/three/three.module.min.js";
+import { addHull } from "./room.js";
 import { COLOURS, box, group, hub, mesh, rod, solid, vector } from "./shapes.js";
 
 const Y = [0, 1, 0];
@@ -18,7 +20,7 @@ function casting(parent, from, to, radii, width, side, material) {
 }
 
 function dressOpw(foot, links, { axes, flange }, size, { paint, dark, accent }) {
-  const [[a1, b, c1], [, , c2], [a2], [, , c3]] = axes.slice(1, 5).map(({ pose }) => pose[0]);
+  const [[a1, b, c1], [, , c2], [a2, , c3]] = axes.slice(1, 4).map(({ pose }) => pose[0]);
   const s = (share) => share * size;
   rod(foot, [0, 0, 0], [0, 0, s(0.2)], s(0.44), dark, s(0.37));
   rod(links[0], [0, 0, s(0.2)], [0, 0, s(0.36)], s(0.36), paint);
@@ -29,8 +31,8 @@ function dressOpw(foot, links, { axes, flange }, size, { paint, dark, accent }) 
   hub(links[2], Y, s(0.09), s(0.76), accent);
   casting(links[2], [a2, -s(0.16)], [a2, s(0.2)], [s(0.14), s(0.13)], s(0.34), 0, paint);
   rod(links[2], [a2, 0, -s(0.5)], [a2, 0, -s(0.25)], s(0.11), dark);
-  rod(links[3], [0, 0, s(0.25)], [0, 0, c3 - s(0.1)], s(0.135), paint, s(0.09));
-  casting(links[3], [0, c3 - s(0.16)], [0, c3], [s(0.07), s(0.085)], s(0.22), 0, paint);
+  rod(links[3], [0, 0, s(0.25) - c3], [0, 0, -s(0.1)], s(0.135), paint, s(0.09));
+  casting(links[3], [0, -s(0.16)], [0, 0], [s(0.07), s(0.085)], s(0.22), 0, paint);
   hub(links[4], Y, s(0.06), s(0.27), accent);
   rod(links[4], [0, 0, 0], [0, 0, 0.85 * flange[0][2]], s(0.08), paint);
   rod(links[5], [0, 0, 0.85 * flange[0][2]], flange[0], s(0.1), dark);
@@ -40,7 +42,11 @@ function dressTubes(foot, links, { axes, flange }, size, { paint, dark, accent }
   rod(foot, [0, 0, 0], [0, 0, 0.06 * size], 0.2 * size, dark);
   [...axes.slice(1).map(({ pose }) => pose[0]), flange[0]].forEach((end, index) => {
     const radius = size * (index < 2 ? 0.13 : 0.095);
-    rod(links[index], [0, 0, 0], end, radius, paint);
+    // The way to axis 5 runs along axis 4, and then along axis 5.
+    const bend = index === 3 ? [0, end[1], 0] : end;
+    for (const [from, to] of [[[0, 0, 0], bend], [bend, end]]) {
+      if (vector(from).distanceTo(vector(to))) rod(links[index], from, to, radius, paint);
+    }
     if (index) hub(links[index], axes[index].axis, 1.15 * radius, 2.5 * radius, accent);
   });
 }
@@ -48,8 +54,8 @@ function dressTubes(foot, links, { axes, flange }, size, { paint, dark, accent }
 export class Robot {
   constructor(parent, craft, description) {
     this.description = description;
-    const { axes, base, flange, mount, kind } = description;
-    this.size = vector(axes[2].pose[0]).length() / 1.25;
+    const { axes, base, flange, mount, kind, solids } = description;
+    this.size = vector(axes[2].pose[0]).length() / 1.25 || 1;
     this.carriage = group(parent);
     this.foot = group(this.carriage, base);
     let link = this.foot;
@@ -57,37 +63,32 @@ export class Robot {
     const face = group(link, flange);
     this.mockup = group(face, mount);
     this.materials = { paint: solid(0xc9d1dc), dark: solid(0x39434f), accent: solid(COLOURS[craft]) };
-    (kind === "opw" ? dressOpw : dressTubes)(this.foot, this.links, description, this.size, this.materials);
+    if (kind !== "fixed" && !solids.some((each) => each.kind === "link")) {
+      (kind === "opw" ? dressOpw : dressTubes)(this.foot, this.links, description, this.size, this.materials);
+    }
     if (vector(mount[0]).length()) rod(face, [0, 0, 0], mount[0], 0.05 * this.size, this.materials.dark);
-    this.support(parent);
+    for (const each of solids) {
+      const frame = [parent, this.foot, ...this.links][each.link + 1];
+      if (each.kind === "link") addHull(frame, each, each.link % 2 ? this.materials.accent : this.materials.paint);
+      else addHull(frame, each, solid(each.kind === "rail" ? 0x46525f : 0x2b3440));
+    }
+    if (description.rail) this.addTrack(parent);
     this.move(description.home, description.rail?.home ?? 0);
   }
 
-  support(parent) {
-    const { base, rail } = this.description;
-    const [x, y, height] = base[0];
-    const [size, steel] = [this.size, solid(0x2b3440)];
-    const bed = rail ? Math.min(0.3 * size, Math.max(height, 0.05)) : 0;
-    box(this.carriage, [1.05 * size, 1.05 * size, 0.07 * size], this.materials.dark, [x, y, height - 0.035 * size]);
-    if (height > bed) box(this.carriage, [0.8 * size, 0.8 * size, height - bed - 0.01], steel, [x, y, (height + bed) / 2 - 0.01]);
-    box(this.carriage, [1.5 * size, 1.4 * size, 0.14 * size], this.materials.dark, [x, y, bed + 0.07 * size]);
-    if (!rail) return;
+  /** The frame in which the rail's travel is marked: along x, at the height of its steel. */
+  addTrack(parent) {
+    const { base, rail, solids } = this.description;
+    const heights = solids.filter((each) => each.kind === "rail").flatMap(({ points }) => points.filter((_, index) => index % 3 === 2));
     this.railAxis = vector(rail.axis).normalize();
     this.track = group(parent);
-    this.track.position.set(x, y, 0);
+    this.track.position.set(base[0][0], base[0][1], Math.min(base[0][2], ...heights));
     this.track.quaternion.setFromUnitVectors(vector([1, 0, 0]), this.railAxis);
-    const [low, high] = [rail.travel[0] - 0.9 * size, rail.travel[1] + 0.9 * size];
-    for (const side of [-0.5, 0.5]) {
-      box(this.track, [high - low, 0.2 * size, 0.7 * bed], steel, [(low + high) / 2, side * size, 0.45 * bed]);
-      box(this.track, [high - low, 0.07 * size, 0.2 * bed], solid(0x8d99a8), [(low + high) / 2, side * size, 0.9 * bed]);
-    }
-    const pitch = Math.max(size, (high - low) / 60);
-    for (let at = low + 0.1; at < high; at += pitch) box(this.track, [0.16 * size, 1.6 * size, 0.2 * bed], steel, [at, 0, 0.1 * bed]);
-    for (const end of [low, high]) box(this.track, [0.1 * size, 1.3 * size, 1.5 * bed], this.materials.dark, [end, 0, 0.75 * bed]);
   }
 
   /** Takes joints in radians, as the controller counts them, and the rail in metres. */
   move(joints, rail) {
+    if (this.description.kind === "fixed") return;
     this.description.axes.forEach(({ axis, sign, offset }, index) => {
       this.links[index].quaternion.setFromAxisAngle(vector(axis), sign * joints[index] - offset);
     });
