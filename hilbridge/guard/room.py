@@ -88,7 +88,7 @@ class Room:
         only: Callable[[Pair], bool] = lambda pair: True,
     ) -> None:
         twins = [Kinematics(robot) for robot in facility.robots.pair]
-        self._railed = [robot.rail is not None for robot in facility.robots.pair]
+        self._rails = [twin.rail_axis for twin in twins]
         # The first of a pair is one that moves, and a mock-up if there is one.
         bodies = sorted(bodies_of(facility, scenario), key=self._rank)
         lines = [line for twin in twins for line in _lines(twin)]
@@ -166,7 +166,7 @@ class Room:
         return gaps
 
     def _moves(self, body: Body) -> bool:
-        return body.link > 0 or (body.link == 0 and self._railed[body.robot])
+        return body.link > 0 or (body.link == 0 and any(self._rails[body.robot]))
 
     def _rank(self, body: Body) -> tuple[bool, bool]:
         return (not self._moves(body), body.kind not in _CARRIED)
@@ -191,6 +191,10 @@ class Room:
             return "obstacle" in kinds
         if "probe" in kinds:
             return not kinds.isdisjoint(("obstacle", *_GROUND))
+        if a.link == 0 and b.kind == "floor":
+            return self._rails[a.robot][2] != 0.0
+        if a.link == 0 and a.robot == b.robot and b.kind == "rail":
+            return False
         if a.robot != b.robot or b.link == STANDS:
             return True
         # Links that are next but one are kept apart by the limits of the joints between them.

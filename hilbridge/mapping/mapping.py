@@ -19,7 +19,7 @@ _COMFORTABLE = radians(20.0)
 """With this much room to limits and singularities, the scene is left as it is liked best."""
 _SPARE = 0.01
 """A roll is chosen only if bodies keep this beyond their limits, m."""
-_ROLLS_DEG = sorted(range(-165, 181, 15), key=abs)
+ROLLS_DEG = sorted(range(-165, 181, 15), key=abs)
 _HALF_TURN_COSTS = 0.1
 """The share of comfort that turning the scene upside down has to buy."""
 _TUMBLE_STEP, _TUMBLE_STEPS = radians(15.0), 16
@@ -112,13 +112,12 @@ class Mapping:
             _, y0, z0 = g.rotate_back(_sight(poses), self._prefer[0])
             _, y1, z1 = g.rotate_back(_frame_along(self.axis), self._prefer[1])
             liked = degrees(atan2(y0 * z1 - z0 * y1, y0 * y1 + z0 * z1))
-        return [liked + roll for roll in _ROLLS_DEG]
+        return [liked + roll for roll in ROLLS_DEG]
 
     def lay_out(self, poses: Poses, roll_deg: float) -> None:
         """Begin anew, with the line of sight along the lab's axis. The setpoints jump."""
         (chaser, chaser_turn), (target, target_turn) = poses
-        rolled = g.quat_mul(_frame_along(self.axis), g.quat_from_rpy(radians(roll_deg), 0.0, 0.0))
-        turn = g.quat_mul(rolled, g.quat_inverse(_sight(poses)))
+        turn = upright_turn(poses, self.axis, roll_deg)
         apart = g.scale(g.sub(target, chaser), self._layout.length_scale)
         self._layout.scene = scene.Scene(turn, apart, (chaser_turn, target_turn))
         self.roll_deg = roll_deg
@@ -193,6 +192,12 @@ def lab_axis(robots: list[Kinematics]) -> Vec3:
         if abs(along) > 0.7 * g.norm(apart):
             return g.scale(arm.rail_axis, 1.0 if along > 0.0 else -1.0)
     return g.unit(apart) if g.norm(apart) > 1e-6 else (1.0, 0.0, 0.0)
+
+
+def upright_turn(poses: Poses, axis: Vec3, roll_deg: float) -> Quat:
+    """Return the rotation that lays the line of sight along `axis`, with z up but for the roll."""
+    rolled = g.quat_mul(_frame_along(axis), g.quat_from_rpy(radians(roll_deg), 0.0, 0.0))
+    return g.quat_mul(rolled, g.quat_inverse(_sight(poses)))
 
 
 def _side(arm: Kinematics) -> scene.Side:

@@ -67,7 +67,7 @@ class Pieces:
     def excuse(self, violation: Violation) -> bool:
         """Return whether to hold and unwind, in place of a fault."""
         time = self._running()
-        if time is None or time - self._began < _SHORTEST or not _is_the_wrists(violation):
+        if time is None or time - self._began < _SHORTEST or not is_the_wrists(violation):
             return False
         course = self._course()
         rolls = self._mapping.rolls(course.at(0.0))
@@ -135,7 +135,8 @@ class Pieces:
         return min(map(bend_room, postures)) >= LEAST_ROOM and not guard.room.tightest(place, 0.01)
 
 
-def _is_the_wrists(violation: Violation) -> bool:
+def is_the_wrists(violation: Violation) -> bool:
+    """Return whether a violation comes of how a wrist is turned, and not of where it is."""
     if violation.kind in ("joint-limit", "joint-speed", "singularity"):
         return (violation.joint or 0) >= 4
     return violation.kind == "self-collision"

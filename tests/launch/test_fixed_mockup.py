@@ -75,7 +75,7 @@ def test_mistakes_are_named(assignment, words):
         load_facility("emulated-single", [assignment])
 
 
-@pytest.mark.parametrize("plan", [pytest.param("playback", marks=pytest.mark.full)])
+@pytest.mark.parametrize("plan", ["bounce", pytest.param("playback", marks=pytest.mark.full)])
 def test_shipped_plans_pass_with_one_robot(plan, tmp_path):
     result = run(load_plan(plan, "emulated-single"), tmp_path, virtual=True)
     assert result.verdict == "pass", result.cause

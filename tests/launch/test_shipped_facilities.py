@@ -8,6 +8,7 @@ from hilbridge.config.loading import load_facility, load_plan, plan_from_table
 from hilbridge.config.shipped import shipped
 from hilbridge.errors import InputError
 from hilbridge.launch import run, simulate
+from hilbridge.log.reader import open_session
 from tests.support.running import PLANS
 
 EMULATED = [name for name in shipped("facilities") if name.startswith("emulated-")]
@@ -170,3 +171,10 @@ def test_plans_pass_with_only_the_facility_changed(plan, facility, tmp_path):
 def test_rendezvous_passes(tmp_path):
     result = run(load_plan("rendezvous", overrides=["period_ms=12"]), tmp_path, virtual=True)
     assert result.verdict == "pass", result.cause
+
+
+@pytest.mark.full
+def test_inspection_passes_in_two_pieces(tmp_path):
+    result = run(load_plan("inspection"), tmp_path, virtual=True)
+    assert result.verdict == "pass", result.cause
+    assert [event.kind for event in open_session(result.folder).events].count("piece") == 1

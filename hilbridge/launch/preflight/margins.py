@@ -1,6 +1,7 @@
 """How near a rehearsal comes to each limit, found block by block so that memory stays flat."""
 
 from collections.abc import Iterator
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,13 @@ import numpy as np
 from hilbridge.config.facility import Facility, Robot
 from hilbridge.config.scenario import Scenario
 from hilbridge.guard.clearance import Clearance
+from hilbridge.guard.room import Room, is_own
 from hilbridge.launch.bench import Rows
 from hilbridge.readings import CRAFTS
 from hilbridge.signals import Signal
+
+_GAP_EVERY = 5
+"""The gaps of the room are looked at in every so many rows. The guard looks at all."""
 
 
 class Margin(NamedTuple):
@@ -25,8 +30,10 @@ class Margin(NamedTuple):
     at_least: bool
     """Whether the value has to stay above the limit, and not below it."""
     step: int
-    """0 outside the plan: in the move to start, or in the last stop."""
+    """0 outside the plan: in the move to start, between two pieces, or in the last stop."""
     t: float
+    bodies: str = ""
+    """The two that a gap is between."""
 
 
 class _Series(NamedTuple):
@@ -45,6 +52,10 @@ class Margins:
         self, facility: Facility, scenario: Scenario | None, signals: list[Signal], period: float
     ) -> None:
         self._allowance = Clearance(facility, scenario).shapes.allowance
+        self._rooms = {
+            "gap in the room": Room(facility, scenario, lambda pair: not is_own(pair)),
+            "gap within a robot": Room(facility, scenario, is_own),
+        }
         self._facility, self._period = facility, period
         self._names = [signal.name for signal in signals]
         self._rows: Rows = np.empty((0, len(signals)))
@@ -68,6 +79,19 @@ class Margins:
                 self._keep(craft, series)
         for series in self._of_both():
             self._keep(None, series)
+        self._keep_gaps()
+
+    def _keep_gaps(self) -> None:
+        """Note the pair of bodies that has had the least to spare."""
+        axes = [self._group(f"robot.{craft}.command.joint") for craft in CRAFTS]
+        rails = [self._column(f"robot.{craft}.command.rail") for craft in CRAFTS]
+        rows = np.column_stack([self._rows[:, :2], rails[0], axes[0], rails[1], axes[1]])
+        for t, step, *place in rows[::-_GAP_EVERY][::-1].tolist():
+            for name, room in self._rooms.items():
+                worst = self._worst.get((None, name))
+                if gap := room.tightest(place, worst.value - worst.limit - 1e-4 if worst else inf):
+                    figures = (gap.value, gap.limit, "m", True, int(step), t, gap.names)
+                    self._worst[None, name] = Margin(name, None, None, *figures)
 
     def _keep(self, craft: str | None, series: _Series) -> None:
         name, values, limit, unit, at_least = series

@@ -12,8 +12,10 @@ from hilbridge.guard.violation import Violation
 from hilbridge.launch.bench import Rows
 from hilbridge.launch.preflight.margins import Margins
 from hilbridge.launch.preflight.notes import notes_on
+from hilbridge.launch.preflight.remedies import remedy
 from hilbridge.launch.preflight.report import Finding, Report
 from hilbridge.launch.preflight.stand_ins import standing_at, twin_of
+from hilbridge.launch.preflight.way import Way
 from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.cycle import Cycle
 from hilbridge.loop.job import Job
@@ -36,7 +38,7 @@ def preflight(
     timer: Callable[[], float] = thread_time,
     progress: Callable[[str], None] = lambda text: None,
 ) -> Report:
-    """Return whether a plan fits its lab, and by what margins.
+    """Return whether a plan fits its lab, and by what margins; if not, what would make it fit.
 
     Args:
         plan: The plan. Its facility's `emulator` table is not looked at.
@@ -47,6 +49,20 @@ def preflight(
     Raises:
         InputError: The plan names something that does not exist.
     """
+    report = _report(plan, start, timer, progress)
+
+    def passes(changed: Plan) -> bool:
+        return _report(changed, start, float, lambda place: progress(f"another layout, {place}")).ok
+
+    if not report.ok:
+        progress("looking for a layout that fits")
+        report.remedy = remedy(plan, report.violations[0].kind, passes)
+    return report
+
+
+def _report(
+    plan: Plan, start: Readings | None, timer: Callable[[], float], progress: Callable[[str], None]
+) -> Report:
     facility = plan.facility
     if facility is not None:
         require_drivers(facility)
@@ -121,7 +137,7 @@ class _Observer:
         facility, scenario = plan.facility, cycle.program.scenario
         self._margins = Margins(facility, scenario, signals, plan.period) if facility else None
         self._judge = Judge([step.model_dump(mode="json") for step in plan.step], signals)
-        self._step = 0
+        self._step, self._way = 0, Way(signals)
         report.notes += notes_on(facility, scenario) if facility else []
         self._details: Event | None = None
         self._times: list[float] = []
@@ -139,7 +155,10 @@ class _Observer:
     def add_rows(self, rows: Rows) -> None:
         """Take in the next rows."""
         report, states = self._report, rows[:, 2]
-        report.move_to_start += float((states == State.MOVING_TO_START).sum()) * report.period
+        moving = rows[states == State.MOVING_TO_START, 0]
+        report.move_to_start += float((moving == 0.0).sum()) * report.period
+        report.unwinding += float((moving > 0.0).sum()) * report.period
+        self._way.add_rows(rows)
         report.duration = float(rows[states == State.RUNNING, 0].max(initial=report.duration))
         self._judge.add_rows(rows)
         if self._margins is not None:
@@ -150,6 +169,8 @@ class _Observer:
         self._judge.add_event(event)
         if event.kind == "step":
             self._step = event.data["step"]
+        elif event.kind == "piece":
+            self._report.pieces += 1
         elif event.kind == "guard":
             self._details = event
         elif event.kind == "fault":
@@ -169,6 +190,8 @@ class _Observer:
             self._judge_speed()
         if report.ok and self._judge.outcome == "aborted":
             self._refuse(Finding("fault", self._cycle.cause, ""), self._step, self._cycle.t)
+        if not report.ok:
+            report.way = self._way.text(report.duration, sum(s.longest for s in self._plan.step))
         report.margins = self._margins.worst if self._margins else []
         for step in self._judge.steps if report.ok else ():
             failed = [check["signal"] for check in step["checks"] if not check["passed"]]

@@ -1,5 +1,6 @@
 """What a preflight has found, as text and as plain data."""
 
+import shlex
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -44,6 +45,13 @@ class Report:
     stability_text: str = ""
     move_to_start: float = 0.0
     """Seconds."""
+    pieces: int = 1
+    unwinding: float = 0.0
+    """Seconds of moving between the pieces."""
+    way: str = ""
+    """How far a refused plan got."""
+    remedy: list[str] = field(default_factory=list)
+    """Assignments for `--set` with which a refused plan has passed."""
     duration: float = 0.0
     """Of the plan, as far as it was rehearsed, s."""
     compute: float | None = None
@@ -63,12 +71,15 @@ class Report:
             "ok": self.ok,
             "title": self.title,
             "facility": self.facility,
-            "cause": " ".join(one.text.replace("\n", " ") for one in self.violations),
+            "cause": " ".join(self._reasons).replace("\n", " "),
             "violations": [one._asdict() for one in self.violations],
             "margins": [margin._asdict() for margin in self.margins],
             "stability": self.stability,
             "notes": self.notes,
             "move_to_start": self.move_to_start,
+            "pieces": self.pieces,
+            "unwinding": self.unwinding,
+            "remedy": self.remedy,
             "duration": self.duration,
             "period": self.period,
             "compute": self.compute,
@@ -84,13 +95,24 @@ class Report:
                 f"Rehearsed {move}{self.duration:.1f} s of the plan. A cycle takes "
                 f"{1000 * self.compute:.2f} ms of CPU time, out of {1000 * self.period:g} ms."
             )
+        if self.pieces > 1:
+            facts.append(
+                f"No wrist can follow this in one go, so it is flown in {self.pieces} pieces. "
+                f"Between them the plan is held, and the robots unwind for {self.unwinding:.0f} s."
+            )
         facts += [f"Note: {note}" for note in self.notes]
         verdict = ["PASS  The plan fits."]
         if self.violations:
-            verdict = ["REFUSED", *(one.text for one in self.violations)]
+            verdict = ["REFUSED", *self._reasons]
         heading = f"Preflight of {self.title}, on {self.facility or 'no robots'}"
         blocks = ([heading], _table(self.margins), facts, verdict)
         return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+
+    @property
+    def _reasons(self) -> list[str]:
+        flags = " ".join(f"--set {shlex.quote(assignment)}" for assignment in self.remedy)
+        lines = [*(one.text for one in self.violations), self.way]
+        return [*filter(None, lines), *([f"It fits with: {flags}"] if flags else [])]
 
 
 def _table(margins: list[Margin]) -> list[str]:
@@ -98,10 +120,11 @@ def _table(margins: list[Margin]) -> list[str]:
     for margin in margins:
         name = margin.name if not margin.at_least or not margin.robot else f"to {margin.name}"
         name += f" ({margin.joint})" if margin.joint else ""
-        limit = f"{'>=' if margin.at_least else '<='} {margin.limit:g}"
+        limit = f"{'>=' if margin.at_least else '<='} {round(margin.limit, 4):g}"
         when = f"step {margin.step}, {margin.t:.2f} s"
         if not margin.step:
-            when = "last stop" if margin.t else "move to start"
+            when = f"a stop or unwinding at {margin.t:.2f} s" if margin.t else "move to start"
         value = f"{margin.value:9.{3 if margin.unit.startswith('m') else 1}f} {margin.unit:6}"
         lines.append(f"{margin.robot or 'both':8}{name:24}{value}{limit:11}{when}")
+        lines += [f"{'':10}between {margin.bodies}"] if margin.bodies else []
     return lines
