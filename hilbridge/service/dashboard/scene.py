@@ -4,16 +4,17 @@ A link has a `parent` (an index, or -1), a `pose` in it, and `joints` that then 
 """
 
 from collections.abc import Sequence
-from math import pi, radians
+from math import radians
 
-from hilbridge.config.facility import Facility, Robot
+from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.dynamics.assembly import Assembly
-from hilbridge.dynamics.tree import Joint, Link, X, Y, Z
-from hilbridge.geometry import NO_ROTATION, ZERO, Pose, Vec3, quat_from_rpy
+from hilbridge.dynamics.tree import Joint, Link
+from hilbridge.geometry import quat_from_rpy
 from hilbridge.loop.job import Job
 from hilbridge.procedures.motions.parking import movable
 from hilbridge.readings import CRAFTS
+from hilbridge.service.dashboard.room import describe_room
 from hilbridge.service.messages import Plain
 from hilbridge.signals import Signal
 
@@ -21,17 +22,16 @@ _PANEL_THICKNESS = 0.03
 
 
 def describe_lab(facility: Facility | None) -> Plain | None:
-    """Return the robots' geometry and the guard's limits."""
+    """Return the robots, the room and the guard's limits."""
     if facility is None:
         return None
-    robots = zip(CRAFTS, facility.robots.pair, strict=True)
     return {
         "length_scale": facility.length_scale,
         "limits": facility.limits.model_dump(),
         "park": list(facility.park),
         "jog": facility.jog.model_dump(),
         "movable": movable(facility),
-        "robots": {craft: _robot(robot) for craft, robot in robots},
+        **describe_room(facility),
     }
 
 
@@ -83,55 +83,6 @@ def describe_flight(job: Job) -> Plain | None:
         "altitude_km": scenario.orbit and (scenario.orbit.altitude_km or scenario.orbit.perigee_km),
         "contact": scenario.contact and scenario.contact.model_dump(mode="json"),
     }
-
-
-def _robot(robot: Robot) -> Plain:
-    arm, chain = robot.arm, _chain(robot)
-    return {
-        "model": arm.model,
-        "kind": "opw" if arm.opw else "ur",
-        "base": robot.base.pose,
-        "mount": robot.mount.pose,
-        "rail": robot.rail and robot.rail.model_dump(),
-        "home": [radians(angle) for angle in robot.home_deg],
-        "shapes": [{"pose": shape.pose, "size": shape.size} for shape in robot.shapes],
-        "axes": [
-            {"pose": pose, "axis": axis, "sign": sign, "offset": radians(offset)}
-            for (pose, axis), sign, offset in zip(
-                chain[:6], arm.signs, arm.offsets_deg, strict=True
-            )
-        ],
-        "flange": chain[6][0],
-    }
-
-
-def _chain(robot: Robot) -> Sequence[tuple[Pose, Vec3]]:
-    """Return each joint's frame in the one before and its axis, and last the flange's."""
-
-    def at(x: float, y: float, z: float) -> Pose:
-        return ((x, y, z), NO_ROTATION)
-
-    if opw := robot.arm.opw:
-        return (
-            (at(*ZERO), Z),
-            (at(opw.a1, opw.b, opw.c1), Y),
-            (at(0.0, 0.0, opw.c2), Y),
-            (at(opw.a2, 0.0, 0.0), Z),
-            (at(0.0, 0.0, opw.c3), Y),
-            (at(*ZERO), Z),
-            (at(0.0, 0.0, opw.c4), X),
-        )
-    ur = robot.arm.ur
-    assert ur is not None
-    return (
-        (at(*ZERO), Z),
-        (((0.0, 0.0, ur.d1), quat_from_rpy(0.5 * pi, 0.0, 0.0)), Z),
-        (at(ur.a2, 0.0, 0.0), Z),
-        (at(ur.a3, 0.0, 0.0), Z),
-        (at(0.0, 0.0, ur.d4), (0.0, -1.0, 0.0)),
-        (at(0.0, -ur.d5, 0.0), Z),
-        (at(0.0, 0.0, ur.d6), X),
-    )
 
 
 def _boxes(scenario: Scenario, craft: str) -> dict[str, Plain]:
