@@ -51,7 +51,7 @@ class Guidance:
         if self.settings.ros2 is not None:
             lab = tuple(start.format(craft) for start in _LAB for craft in CRAFTS)
             names += [signal.name for signal in signals if signal.name.startswith(lab)]
-        self._view = View(self.settings, signals, names, getattr(self._flight, "onboard", []))
+        self._view = View(self.settings, signals, names, self._flight.onboard)
 
     @property
     def layout(self) -> Layout:
@@ -103,8 +103,9 @@ class Guidance:
                 (vec3(force or ZERO), vec3(torque or ZERO)) if force or torque else None
             )
             self._steer(craft, t, given.get(f"{craft}.position"), given.get(f"{craft}.quaternion"))
-        arms = self._flight.world.arms
-        self._flight.command(wrenches, {arm: given.get(f"{arm}.torque") for arm in arms})
+        flight = self._flight
+        torques = {arm: given.get(f"{arm}.torque") for arm in flight.world.arms}
+        flight.command(wrenches, torques, {key: given.get(key) for key in flight.actuators})
 
     def _steer(
         self, craft: str, t: float, position: Sequence[float] | None, turn: Sequence[float] | None
