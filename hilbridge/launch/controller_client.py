@@ -10,6 +10,7 @@ from typing import Any
 import msgpack
 import numpy as np
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from hilbridge.loop.controller_link import PROTOCOL_VERSION
 
@@ -48,17 +49,17 @@ def serve_controller(
     Returns:
         The session's outcome: `completed`, `timeout` or `aborted`. None if it was stopped first.
     """
-    with connected(address) as socket:
+    with connected(address) as bridge:
         while stop is None or not stop.is_set():
-            if not socket.poll(round(1000 * HELLO_INTERVAL)):
-                offer(socket, {"hello": PROTOCOL_VERSION})
+            message = bridge.receive(HELLO_INTERVAL)
+            if message is None:
+                bridge.offer({"hello": PROTOCOL_VERSION})
                 continue
-            message = msgpack.unpackb(socket.recv())
-            while socket.poll(0):
-                message = msgpack.unpackb(socket.recv())
+            while newer := bridge.receive():
+                message = newer
             if "end" in message:
                 return str(message["end"])
-            offer(socket, respond(controller, message))
+            bridge.offer(respond(controller, message))
     return None
 
 
@@ -75,18 +76,43 @@ def controller_thread(controller: ControllerFunction, address: str) -> Iterator[
         thread.join(1.0)
 
 
+class Bridge:
+    """A socket to a bridge's controller port. It connects whenever the bridge is there.
+
+    ZeroMQ's `immediate` would also keep messages from queueing for a bridge that is not there, but
+    it discards unread ones when the bridge leaves, and so the session's `end`.
+    """
+
+    def __init__(self, socket: zmq.Socket[bytes], monitor: zmq.Socket[bytes]) -> None:
+        self.socket = socket
+        self._monitor = monitor
+        self._there = False
+
+    def offer(self, message: dict[str, Any]) -> bool:
+        """Send a message if the bridge is there, and return whether it was."""
+        while self._monitor.poll(0):
+            self._there = recv_monitor_message(self._monitor)["event"] != zmq.EVENT_DISCONNECTED
+        takes = self._there and bool(self.socket.poll(0, zmq.POLLOUT))
+        if takes:
+            self.socket.send(msgpack.packb(message))
+        return takes
+
+    def receive(self, patience: float = 0.0) -> dict[str, Any] | None:
+        """Return the oldest unread message, waiting up to `patience` seconds for one."""
+        if not self.socket.poll(round(1000 * patience)):
+            return None
+        return dict(msgpack.unpackb(self.socket.recv()))
+
+
 @contextmanager
-def connected(address: str) -> Iterator[zmq.Socket[bytes]]:
-    """Yield a socket to a bridge's controller port. It connects whenever the bridge is there."""
+def connected(address: str) -> Iterator[Bridge]:
+    """Yield the connection to the bridge at an address."""
+    events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
-        socket.linger, socket.immediate, socket.reconnect_ivl = 100, 1, 20
-        socket.connect(f"tcp://{address}")
-        yield socket
-
-
-def offer(socket: zmq.Socket[bytes], message: dict[str, Any]) -> bool:
-    """Send a message if the bridge is there, and return whether it was."""
-    there = bool(socket.poll(0, zmq.POLLOUT))
-    if there:
-        socket.send(msgpack.packb(message))
-    return there
+        socket.linger, socket.reconnect_ivl = 100, 20
+        with socket.get_monitor_socket(events) as monitor:
+            socket.connect(f"tcp://{address}")
+            try:
+                yield Bridge(socket, monitor)
+            finally:
+                socket.disable_monitor()

@@ -8,14 +8,13 @@ from pathlib import Path
 from threading import Thread
 from time import monotonic
 
-import msgpack
 import zmq
 
 from hilbridge.config.controller import Controller, Ros2
 from hilbridge.errors import HilbridgeError, SafetyError
 from hilbridge.launch.channel import error_frame, message_frame
 from hilbridge.launch.children import greet_parent
-from hilbridge.launch.controller_client import HELLO_INTERVAL, connected, offer
+from hilbridge.launch.controller_client import HELLO_INTERVAL, Bridge, connected
 from hilbridge.loop.controller_link import PROTOCOL_VERSION
 from hilbridge.peers.layout import Layout, Message
 from hilbridge.peers.peer import Peer, needing_extra
@@ -31,17 +30,16 @@ def _open(settings: Controller, layout: Layout, interval: float, folder: Path) -
     return RosPeer(settings.ros2 or Ros2(), layout)
 
 
-def _serve(peer: Peer, loop: zmq.Socket[bytes], layout: Layout, interval: float) -> None:
+def _serve(peer: Peer, loop: Bridge, layout: Layout, interval: float) -> None:
     """Pass on every state, in order, until the session ends."""
     poller = zmq.Poller()
-    for source in (loop, *peer.wakers):
+    for source in (loop.socket, *peer.wakers):
         poller.register(source, zmq.POLLIN)
     states, greeted = 0, 0.0
     while True:
         poller.poll(round(1000 * HELLO_INTERVAL))
         try:
-            if loop.poll(0):
-                message = msgpack.unpackb(loop.recv())
+            if message := loop.receive():
                 if "end" in message:
                     with suppress(HilbridgeError):
                         peer.close(message["end"])
@@ -50,11 +48,11 @@ def _serve(peer: Peer, loop: zmq.Socket[bytes], layout: Layout, interval: float)
                 states += 1
                 peer.take(message)
             for answer in peer.answers():
-                offer(loop, answer)
+                loop.offer(answer)
         except HilbridgeError as error:
-            offer(loop, {"error": str(error)})
+            loop.offer({"error": str(error)})
         if not states and monotonic() > greeted + HELLO_INTERVAL / 2 and peer.ready():
-            offer(loop, {"hello": PROTOCOL_VERSION, "name": peer.name})
+            loop.offer({"hello": PROTOCOL_VERSION, "name": peer.name})
             greeted = monotonic()
 
 

@@ -21,7 +21,6 @@ from hilbridge.launch.controller_client import (
     ControllerFunction,
     connected,
     controller_thread,
-    offer,
     respond,
 )
 from hilbridge.launch.devices import free_address
@@ -115,5 +114,5 @@ def _report_death(child: Child, address: str, over: Event) -> None:
         return
     with connected(address) as loop:
         while not over.wait(HELLO_INTERVAL / 10):
-            if offer(loop, {"error": f"the {child.name} {child.fate()}."}):
+            if loop.offer({"error": f"the {child.name} {child.fate()}."}):
                 return

@@ -85,7 +85,8 @@ class RosPeer:
     def close(self, outcome: str) -> None:
         """Publish the outcome, and give it a moment to arrive."""
         self._outcome.write(message_class(_TEXT)(outcome))
-        self._outcome.wait_for_acks(nanoseconds(0.5))
+        with suppress(AttributeError):  # What cyclonedds 11.0 raises when this times out.
+            self._outcome.wait_for_acks(nanoseconds(0.5))
 
     def _wake(self) -> None:
         with suppress(BlockingIOError):

@@ -4,9 +4,13 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from threading import Event
+from time import sleep
 
+import msgpack
 import numpy as np
 import pytest
+import zmq
 from scipy.spatial.transform import Rotation
 
 import hilbridge
@@ -150,6 +154,28 @@ def test_another_process_runs_in_lockstep_in_virtual_time(tmp_path):
     assert np.array_equal(
         hilbridge.open_session(tmp_path)["target.position"], fly(push)["target.position"]
     )
+
+
+def test_a_busy_controller_still_hears_the_end_after_the_bridge_has_left():
+    address, left = free_address(), Event()
+
+    def busy(state):
+        left.wait(30)
+        sleep(0.2)
+
+    with ThreadPoolExecutor() as pool:
+        outcome = pool.submit(hilbridge.serve_controller, busy, address, stop := Event())
+        try:
+            with zmq.Context() as context, context.socket(zmq.DEALER) as bridge:
+                bridge.bind(f"tcp://{address}")
+                bridge.recv()
+                bridge.send(msgpack.packb({"t": 0.0}))
+                sleep(0.1)
+                bridge.send(msgpack.packb({"end": "aborted"}))
+            left.set()
+            assert outcome.result(30) == "aborted"
+        finally:
+            stop.set()
 
 
 def test_a_controller_that_never_connects_is_named(tmp_path):

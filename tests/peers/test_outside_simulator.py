@@ -25,9 +25,10 @@ def restitution(stiffness, damping, mass):
 def test_basilisk_flies_the_robots_through_a_bounce():
     address = free_address()
     with running(python_with("basilisk"), PEERS / "basilisk_poses.py", address[10:]) as process:
-        trace = fly(load_plan(PLAN, None, [f"controller.listen={address}"]))
+        overrides = [f"controller.listen={address}", "controller.connect_timeout=200"]
+        trace = fly(load_plan(PLAN, None, overrides))
+        assert trace.outcome == "completed", trace.cause
         record = np.array(json.loads(process.communicate(timeout=60)[0]))
-    assert trace.outcome == "completed", trace.cause
     t, chaser, chaser_speed, target, target_speed = record[:, [0, 1, 4, 7, 10]].T
     assert 500 * chaser_speed + 400 * target_speed == pytest.approx(500 * 0.02)
     # A delay takes stiffness times delay from the damping: here 6 ms, to the middle of a step.

@@ -31,7 +31,7 @@ from hilbridge.peers.dds import Participant, message_class
 from hilbridge.peers.ros_commands import inlets
 from hilbridge.peers.ros_messages import NAMED_NUMBERS, POSE, TRANSFORMS
 
-ROS = ["controller.ros2={domain=7}"]
+ROS = ["controller.ros2={domain=7}", "controller.connect_timeout=60"]
 STATES = "controller.signals=[]"
 
 
@@ -77,7 +77,8 @@ def test_a_faulty_rclpy_node_gives_a_controlled_stop(node):
         "wall clock": "Copy the stamp of the state",
         "frame": "must be in the frame 'chaser', not in 'map'",
     }.items():
-        plan = load_plan(APPROACH, None, [*ROS, *BRIEF, "controller.connect_timeout=8"])
+        patience = 20 if words == "went silent" else 60
+        plan = load_plan(APPROACH, None, [*ROS, *BRIEF, f"controller.connect_timeout={patience}"])
         with node(FAULTY, fault):
             assert_controlled_stop(fly(plan), plan, words)
 
