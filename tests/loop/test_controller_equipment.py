@@ -10,20 +10,8 @@ import hilbridge
 from hilbridge.config.loading import plan_from_table
 from hilbridge.launch.peers import guidance_of
 from hilbridge.procedures.replay.running import replay
-from tests.support.peers import fly
+from tests.support.peers import EQUIPMENT, fly
 from tests.support.running import PLANS
-
-EQUIPMENT = [
-    "step=[{name='Fly', duration=2}]",
-    "scenario={target={mass=400, size=[2,2,2]}}",
-    "scenario.chaser={mass=500, size=[2,2,2], position=[-5,0,0]}",
-    "scenario.chaser.thruster=["
-    "{position=[0,0,0], direction=[1,0,0], thrust=10}, "
-    "{position=[0,0,0], direction=[0,1,0], thrust=20}]",
-    "scenario.chaser.wheel=[{axis=[0,0,1], inertia=0.1, max_torque=1, max_speed_rpm=6000}]",
-    "scenario.chaser.navigation={gyro={bias_deg=[0,0,1]}, relative_pose={noise=0.01}}",
-    "controller.period_ms=100",
-]
 
 
 def plan(*overrides):

@@ -24,6 +24,7 @@ from hilbridge.procedures.replay.running import replay
 from tests.support.peers import (
     APPROACH,
     BRIEF,
+    EQUIPMENT,
     PEERS,
     assert_controlled_stop,
     assert_flies_the_approach,
@@ -36,7 +37,7 @@ from tests.support.running import as_options
 
 ID = 923437
 """Of the example. Programs have it compiled in, so no release may change it."""
-STATE, ANSWER = "20d", "9d"
+ANSWER = "9d"
 
 
 def udp(*more):
@@ -68,7 +69,7 @@ def peer(listen, reply=push, address=("127.0.0.1", 0), greets=True, order="<"):
             sender = link if greets else other
             while not stop.is_set():
                 try:
-                    states.append(struct.unpack(order + STATE, link.recv(2000)))
+                    states.append(np.frombuffer(link.recv(2000), f"{order}f8").tolist())
                 except TimeoutError:
                     if greets and not states:
                         link.sendto(reply(0), bridge)
@@ -101,6 +102,26 @@ def test_states_and_commands_lie_where_the_table_says(tmp_path):
     assert np.linalg.norm(log["chaser.velocity"][-1]) == pytest.approx(100 / 500 * 0.996, rel=1e-4)
     assert log["controller.value.miss"][-1] == 10
     assert replay(log).identical
+
+
+def test_a_peer_that_sees_only_its_gyro_fires_one_thruster_and_drives_a_wheel():
+    settings = [
+        "sees=navigation",
+        "signals=['chaser.nav.gyro.rate']",
+        "commands=['chaser.thruster.duty', 'chaser.wheel.torque']",
+        "values=[]",
+    ]
+    plan = load_plan(APPROACH, "none", udp(*EQUIPMENT, *(f"controller.{s}" for s in settings)))
+    number = Datagrams(guidance_of(plan).layout, "little").id
+
+    def reply(count):
+        return struct.pack("<5d", number, count, 0, 0.5 * (count <= 10), 0.2 * (count > 13))
+
+    with peer(plan.controller.listen, reply) as states:
+        trace = fly(plan)
+    assert trace["chaser.velocity"][-1] == pytest.approx([0, 20 * 0.5 * 1.0 / 500, 0], abs=1e-6)
+    turning = -0.2 * 0.596 / (500 * 8 / 12)
+    assert states[-2][6:] == pytest.approx([0, 0, np.radians(1) + turning], abs=1e-5)
 
 
 def test_a_named_peer_that_only_answers_may_send_from_another_port_and_repeat_itself():

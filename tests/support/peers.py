@@ -21,6 +21,18 @@ from tests.support.running import ROOT
 APPROACH = ROOT / "examples" / "approach.toml"
 PEERS = ROOT / "examples" / "peers"
 BRIEF = ["step=[{name='Fly', duration=1}]", "controller.connect_timeout=60"]
+EQUIPMENT = [
+    "step=[{name='Fly', duration=2}]",
+    "scenario={target={mass=400, size=[2,2,2]}}",
+    "scenario.chaser={mass=500, size=[2,2,2], position=[-5,0,0]}",
+    "scenario.chaser.thruster=["
+    "{position=[0,0,0], direction=[1,0,0], thrust=10}, "
+    "{position=[0,0,0], direction=[0,1,0], thrust=20}]",
+    "scenario.chaser.wheel=[{axis=[0,0,1], inertia=0.1, max_torque=1, max_speed_rpm=6000}]",
+    "scenario.chaser.navigation={gyro={bias_deg=[0,0,1]}, relative_pose={noise=0.01}}",
+    "controller.period_ms=100",
+]
+"""Two thrusters, a wheel and two sensors, as overrides."""
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 _INSIDE = "HILBRIDGE_TEST_NETWORK"
 
