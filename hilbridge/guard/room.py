@@ -5,7 +5,7 @@ The gap between the two mock-ups is not among them. It is `clearance`'s, since t
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, combinations, pairwise
-from math import dist, inf
+from math import dist, floor, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,10 @@ class Gap(NamedTuple):
 
     def violation(self, when: str = "") -> Violation:
         """Return the violation for a gap that is too small. `when` may follow 'would collide'."""
+        shown = floor(1000.0 * self.value) / 1000.0 if self.value > 0.0 else 0.0
         problem = (
             f"{self.names[0].upper()}{self.names[1:]} would collide{when}: their gap would shrink "
-            f"to {max(self.value, 0.0):.3f} m, and the limit is {self.limit:.3g} m"
+            f"to {shown:.3f} m, and the limit is {self.limit:.3g} m"
         )
         kind = "collision"
         cure = "Change the motion or facility.mapping.roll_deg, or lower facility.length_scale"

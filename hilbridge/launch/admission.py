@@ -7,6 +7,7 @@ from hilbridge.config.plan import Step
 from hilbridge.contact.stability.assessment import assess
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.launch.devices import all_emulated, without_pretend_sensors
+from hilbridge.launch.preflight.notes import arm_notes
 from hilbridge.loop.job import Job
 from hilbridge.loop.plan_program import PlanProgram
 from hilbridge.loop.station import Prepared
@@ -110,6 +111,7 @@ def _with_usable_devices(job: Job, virtual: bool) -> Admission:
         facility, warnings = without_pretend_sensors(facility, job.contact is not None)
     except InputError as error:
         raise job.plan.places.locate(error) if job.plan else error from None
+    warnings += arm_notes(facility)
     plan = job.plan and job.plan.model_copy(update={"facility": facility})
     events = [Event(0, 0.0, "warning", text, {}) for text in warnings]
     return Admission(replace(job, facility=facility, plan=plan), events)

@@ -40,9 +40,9 @@ def _castings(form: Form) -> list[Solid]:
     turret, knuckle = min(0.28 * s, 0.4 * height), min(0.12 * s, 0.5 * arm.hand)
     return [
         _drum(g.IDENTITY, 0.5 * s, 0.0, 0.3 * height),
-        (wide((-0.15 * s, 0.0, 0.6 * height), shoulder, by=0.15), turret),
+        (wide((-0.35 * s, 0.0, 0.6 * height), shoulder, by=0.15), turret),
         (wide(shoulder, elbow, by=0.15), 0.22 * s),
-        (wide(along(-0.25 * s), elbow, along(0.3 * fore), by=0.05), 0.2 * s),
+        (wide(along(-0.4 * s), elbow, along(0.3 * fore), by=0.05), 0.2 * s),
         ([along(0.3 * fore), wrist], 0.13 * s),
         ([wrist, g.add(wrist, (0.0, 0.0, arm.hand - knuckle))], knuckle),
         _drum((wrist, g.NO_ROTATION), 0.11 * s, 0.7 * arm.hand, arm.hand),

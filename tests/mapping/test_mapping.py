@@ -105,11 +105,15 @@ def test_a_diverged_pose_reaches_the_guard_and_stops_there(number, place):
     assert cell.guard.command == start
 
 
+def circling(angle):
+    return pose((-4 * math.cos(angle), -4 * math.sin(angle), 0), (0, 0, math.degrees(angle)))
+
+
 MOTIONS = {
     "yaw 45": (8, lambda s: (pose((-5, 0, 0), (0, 0, 45 * math.sin(s / 2))), pose())),
     "pitch 40": (12, lambda s: (pose((-5, 0, 0), (0, 40 * math.sin(s / 2), 0)), pose())),
     "3 m sideways": (9, lambda s: (pose((-5, 0.3 * s, 0.2 * s)), pose())),
-    "fly-around": (14, lambda s: (pose((-5 * math.cos(s / 5), 5 * math.sin(s / 5), 0)), pose())),
+    "fly-around 330": (20.3, lambda s: (circling(0.3 * s), pose())),
     "spin 570": (20, lambda s: (pose((-5, 0, 0)), pose(rpy_deg=(30 * s, 0, 0)))),
     "both spin": (30, lambda s: (pose((-5, 0, 0), (30 * s, 0, 0)), pose(rpy_deg=(30 * s, 0, 0)))),
 }

@@ -64,6 +64,13 @@ def test_a_roll_that_the_user_has_set_is_kept_even_if_another_would_go_on():
     assert pieces(trace) == []
 
 
+def test_one_robot_follows_a_spin_of_any_length():
+    trace = assert_as_without_robots(
+        lambda lab: spin(lab, [45, 0, 0], duration=9), "emulated-single"
+    )
+    assert [event.data["joint"] for event in pieces(trace)] == [6]
+
+
 def test_an_operator_can_stop_the_unwinding():
     def stop(bench):
         cycle = bench.station.cycle

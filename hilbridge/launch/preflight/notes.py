@@ -9,10 +9,12 @@ from hilbridge.readings import CRAFTS
 
 def notes_on(facility: Facility, scenario: Scenario | None) -> list[str]:
     """Return sentences for the user."""
-    notes = [
-        f"The {craft}'s robot: {note}"
-        for craft, robot in zip(CRAFTS, facility.robots.pair, strict=True)
-        for note in robot.arm.notes
-    ]
+    notes = arm_notes(facility)
     notes += Room(facility, scenario).notes
     return [*notes, *filter(None, [Clearance(facility, scenario).note])]
+
+
+def arm_notes(facility: Facility) -> list[str]:
+    """Return what the facility's files state of the robots to no effect."""
+    robots = zip(CRAFTS, facility.robots.pair, strict=True)
+    return [f"The {craft}'s robot: {note}" for craft, robot in robots for note in robot.arm.notes]
