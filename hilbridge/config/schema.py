@@ -60,6 +60,8 @@ def schema_text(kind: str) -> str:
             table["type"] = "object" if table is schema else ["object", "string"]
     if "Attachment" in tables:
         tables["Attachment"] = {"type": "string", "description": "A file, relative to this one."}
+    if "Opw" in tables:
+        tables["Opw"]["type"] = ["object", "string"]
     if "UrdfFile" in tables:
         tables["UrdfFile"] = {
             "type": ["string", "object"],
