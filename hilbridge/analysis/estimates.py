@@ -42,17 +42,17 @@ def read_estimates(path: Path, times: Path | None = None) -> Estimates:
         def where(index: int) -> str:
             return f"{path}, entry {index + 1}"
 
-        if own is None or times is not None:
-            return Estimates(_stamps_of(names, where, times), unit_poses(rows, where))
-        return Estimates(Stamps(names, own, where), unit_poses(rows, where))
+        if times is not None:
+            return _timed_by(times, names, _unit_poses(rows, where), where)
+        stamped = stamps.from_names(names, where) if own is None else Stamps(names, own, where)
+        return Estimates(stamped, _unit_poses(rows, where))
     if re.search(rf"(?i)\b({'|'.join(stamps.FILENAME)})\b", text.lstrip().partition("\n")[0]):
         table = stamps.table_of(text, str(path))
         if times is None:
             return Estimates(stamps.from_table(table), poses_of(table))
-        named = _stamps_of(table.text(*stamps.FILENAME), table.where, times)
-        return Estimates(named, poses_of(table))
+        return _timed_by(times, table.text(*stamps.FILENAME), poses_of(table), table.where)
     if times is not None:
-        raise InputError(f"{path}: has no column 'filename', so --times is of no use. Omit it.")
+        raise InputError(f"{path}: needs a column 'filename', to be matched with {times}.")
     found = read_poses(path)
     timed = Stamps([""] * len(found.times), found.times, lambda row: f"{path}, pose {row + 1}")
     return Estimates(timed, np.hstack([found.positions, found.quaternions]), found.notes)
@@ -63,10 +63,10 @@ def poses_of(table: Table) -> Array:
     bare = None if any(table.unit(axis) for axis in "xyz") else ""
     columns = [table.column(axis, quantity="length", default_unit=bare) for axis in "xyz"]
     columns += [table.column(f"q{part}") for part in "wxyz"]
-    return unit_poses(np.column_stack(columns), table.where)
+    return _unit_poses(np.column_stack(columns), table.where)
 
 
-def unit_poses(rows: Array, where: Callable[[int], str]) -> Array:
+def _unit_poses(rows: Array, where: Callable[[int], str]) -> Array:
     """Return poses with quaternions of length 1. Raises `InputError` for one that is far off."""
     lengths = np.linalg.norm(rows[:, 3:], axis=1)
     bad = ~(np.abs(lengths - 1.0) < _UNIT_TOLERANCE) | ~(np.abs(rows) < 1e9).all(axis=1)
@@ -79,14 +79,17 @@ def unit_poses(rows: Array, where: Callable[[int], str]) -> Array:
     return np.hstack([rows[:, :3], rows[:, 3:] / lengths[:, None]])
 
 
-def _stamps_of(names: list[str], where: Callable[[int], str], times: Path | None) -> Stamps:
-    if times is None:
-        return stamps.from_names(names, where)
+def _timed_by(
+    times: Path, names: list[str], poses: Array, where: Callable[[int], str]
+) -> Estimates:
     known = dict(zip(*stamps.read_stamps(times)[:2], strict=True))
     for index, name in enumerate(names):
         if name not in known:
-            raise InputError(f"{where(index)}: {times} has no '{name[:80]}'. Add it there.")
-    return Stamps(names, np.array([known[name] for name in names]), where)
+            raise InputError(f"{where(index)}: {times} has no '{name[:80]}'. Use its names.")
+    skipped = len(known.keys() - set(names))
+    notes = (f"{skipped} of the {len(known)} frames have no estimate, and do not count.",)
+    stamped = Stamps(names, np.array([known[name] for name in names]), where)
+    return Estimates(stamped, poses, notes if skipped else ())
 
 
 def _speed(text: str, path: Path) -> tuple[list[str], Array | None, Array]:

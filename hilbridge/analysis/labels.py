@@ -42,7 +42,10 @@ class Labels(NamedTuple):
 
 def read_calibration(path: Path) -> Calibration:
     """Return a calibration file's content. It is read as any facility would read it."""
-    return load_facility("emulated-epos", [f"calibration={json.dumps(str(path))}"]).calibration
+    try:
+        return load_facility("emulated-epos", [f"calibration={json.dumps(str(path))}"]).calibration
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--set: facility.calibration: ")) from None
 
 
 def lab_of(session: Session, calibration: Calibration | None = None) -> tuple[Facility, Scenario]:

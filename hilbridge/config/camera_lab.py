@@ -55,6 +55,8 @@ class Lens(Model):
 class CameraCalibration(Model):
     """What `hilbridge calibrate --camera` has found. Lengths are the lab's."""
 
+    source: str = Field(default="", max_length=500)
+    """When and where it was found."""
     on: Craft = "chaser"
     """The spacecraft that carries the camera."""
     mount: Placement

@@ -30,6 +30,10 @@ _OUTLIER = 5.0
 """A corner that is this many sigmas from where the others of its view put it is left out."""
 _BEST_ROBOT = np.array([1e-5, 1e-5])
 """No robot is taken to be better than this, m and rad."""
+_UNSEEN = 2.5
+"""A robot's error is taken to be this many times what the fit leaves of it. It is smooth, so the
+fit takes much of it for an error of the mounts, and it comes back at other poses. The emulated
+robots' errors are 2.2 times what is left."""
 
 
 class View(NamedTuple):
@@ -62,8 +66,9 @@ def fit_chain(
             system = _System(model, unknowns, prior)
         if done in (2, 6):
             robot = system.likeliest_robot()
-        step, covariance, _ = system.solve(robot)
-        unknowns = unknowns + step
+        unknowns = unknowns + system.solve(robot)[0]
+    robot = _UNSEEN * robot
+    covariance = system.solve(robot)[1]
     mount, base, mockup = model.frames(unknowns)[:, None]
     calibration = CameraCalibration(
         on=camera.on,

@@ -5,13 +5,21 @@ import os
 import numpy as np
 import pytest
 
+from hilbridge import geometry as g
 from hilbridge.analysis.labels import label
 from hilbridge.analysis.stamps import Stamps
 from hilbridge.config.loading import plan_from_text
 from hilbridge.launch.running import Watcher, run
 from hilbridge.log.reader import open_session
+from hilbridge.procedures.shooting.views import Placer, board_views, random_poses
 from hilbridge.vision import poses
+from hilbridge.vision.chain_fit import View, fit_chain
+from hilbridge.vision.charuco import Charuco
+from hilbridge.vision.uncertainty import Labeller
+from sim_robots import Board
+from sim_robots.camera.sensors import EmulatedCamera
 from sim_robots.camera.truth import Viewpoint
+from sim_robots.physics.mockups import mockup_in_tcp
 
 needs_compiler = pytest.mark.skipif(
     os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"),
@@ -102,5 +110,57 @@ def flown(plan, folder, stalls=()):
 def label_errors(session, times, truth, calibration=None):
     """Return the labels' errors in m and rad, their sigmas, and the ranges."""
     labels = label(session, "nav", stamps_at(times), calibration=calibration)
-    errors = np.column_stack(poses.lengths(poses.difference(truth, labels.poses)))
-    return errors, labels.sigmas, np.linalg.norm(truth[:, :3], axis=1)
+    return _errors(truth, labels.poses, labels.sigmas)
+
+
+def _errors(truth, labels, sigmas):
+    errors = np.column_stack(poses.lengths(poses.difference(truth, labels)))
+    return errors, sigmas, np.linalg.norm(truth[:, :3], axis=1)
+
+
+class Stand:
+    """Emulated robots that jump to any setpoints, for frames without a loop."""
+
+    def __init__(self, plan):
+        self.plan, self.board, self.time = plan, Board(bytearray(Board.SIZE)), 0.0
+        self.sensor = (*plan.scenario.camera, *plan.scenario.lidar)[0]
+        self.placer = Placer(plan.facility, plan.scenario, self.sensor)
+        self._view = Viewpoint(plan.facility, self.board, self.sensor)
+
+    def go(self, stop):
+        """Return the poses that the robots would report, and the true view."""
+        self.time += 1.0
+        for index, (robot, (pose, _)) in enumerate(
+            zip(self.plan.facility.robots.pair, stop.setpoints, strict=True)
+        ):
+            position, turn = g.compose(
+                g.relative(robot.base.pose, pose), g.invert(mockup_in_tcp(robot))
+            )
+            self.board.publish(index, (self.time, (*position, *turn), (*position, *turn)))
+        return poses.rows(*(pose for pose, _ in stop.setpoints)), self._view.at(self.time)[1]
+
+    def calibrated(self, count=40):
+        """Return the facility with the calibration that rendered views of the board give."""
+        facility, scenario, camera = self.plan.facility, self.plan.scenario, self.sensor
+        emulated, detector = (
+            EmulatedCamera(facility, scenario, self.board, camera),
+            Charuco(scenario.board, facility.length_scale),
+        )
+        views = []
+        for stop in self.placer.sampled(board_views(camera, scenario.board), count)[0]:
+            reported = self.go(stop)[0]
+            if corners := detector.find(emulated.capture(self.time), 8):
+                views.append(View(corners, reported))
+        found = fit_chain(facility, camera, scenario.board, views, keep_lens=False).calibration
+        calibration = facility.calibration.model_copy(update={"cameras": {camera.name: found}})
+        return facility.model_copy(update={"calibration": calibration})
+
+    def errors(self, facility, ranges, count=60):
+        """Return what `label_errors` does, for poses that the calibration has not seen."""
+        wishes = random_poses(self.sensor, self.placer.initial[1], ranges, np.radians(30), seed=5)
+        reported, truth = zip(*map(self.go, self.placer.sampled(wishes, count)[0]), strict=True)
+        labeller = Labeller(facility, self.plan.scenario, self.sensor)
+        labels = labeller.label(np.stack(reported, axis=1), np.zeros((2, count, 2)))
+        truth = poses.rows(*truth)
+        truth[:, :3] /= facility.length_scale
+        return _errors(truth, labels[:, :7], labels[:, 7:])

@@ -60,6 +60,7 @@ def command(
     """Make a labelled data set: stop at each pose, and trigger a camera or lidar."""
     from hilbridge.analysis.label_files import write_labels
     from hilbridge.cli.progress import Progress
+    from hilbridge.procedures.shooting.folder import LABELS
     from hilbridge.procedures.shooting.running import Shooting
 
     if (poses is None) == (sample is None):
@@ -85,9 +86,7 @@ def command(
         report = {"verdict": "pass", "count": len(stops), "duration": seconds}
         text = f"All {len(stops)} poses fit the lab. The tour takes about {seconds:.0f} s."
     else:
-        files = [
-            f for name in ("csv", "json") for f in write_labels(labels, out / f"labels.{name}")
-        ]
+        files = write_labels(labels, out / LABELS) + write_labels(labels, out / "labels.json")
         warnings += labels.warnings
         position, angle = labels.sigmas.max(axis=0).tolist()
         report = {"verdict": "pass", "count": len(stops), "files": list(map(str, files))}

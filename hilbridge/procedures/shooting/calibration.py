@@ -1,5 +1,6 @@
 """The guided calibration of a camera: plans views of the board, takes them, and fits them."""
 
+from datetime import UTC, datetime
 from math import degrees
 from pathlib import Path
 from typing import NamedTuple
@@ -86,6 +87,9 @@ def calibrate_camera(how: Shooting, folder: Path, count: int, keep_lens: bool) -
             "The images do not fit the robots' poses. Check the 'mount' of the camera and of the "
             f"board, the board's 'square', and that each image was taken on its trigger. {nothing}"
         )
+    where = f"{'emulators of ' * (how.virtual or facility.emulated)}'{facility.name[:400]}'"
+    source = f"Measured on {where}, {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
+    found = found.model_copy(update={"source": source})
     calibration = facility.calibration.model_copy(update={"cameras": others | {camera.name: found}})
     calibrated = facility.model_copy(update={"calibration": calibration})
     try:
@@ -115,7 +119,7 @@ def _summary(found: CameraCalibration, nominal_mount: g.Pose, mean_label: list[f
         "Principal point": "{:.2f}, {:.2f} px".format(*lens.centre_px),
         "Distortion": ", ".join(f"{part:z.4f}" for part in lens.distortion),
         "Residual": f"{found.residual_px:.2f} px RMS in {found.views} views",
-        "Each robot": f"{found.robot_mm:.2f} mm and {found.robot_deg:.3f}° per axis, unexplained",
+        "Each robot's error": f"{found.robot_mm:.2f} mm and {found.robot_deg:.3f}° per axis",
         "Labels": f"uncertain by {1e3 * position:.2f} mm and {degrees(angle):.3f}° at "
         f"{mean_label[2]:.1f} m",
     }

@@ -2,19 +2,24 @@
 
 import json
 import os
+import re
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hilbridge.analysis.labels import robot_poses
+from hilbridge.analysis.estimates import poses_of
+from hilbridge.analysis.labels import Labels, robot_poses
+from hilbridge.analysis.stamps import from_table
 from hilbridge.errors import InputError
+from hilbridge.formats.tables import read_table
 from hilbridge.formats.trajectory import Array
 from hilbridge.log.outputs import write_file
 from hilbridge.log.reader import open_session
 
 FORMAT = 1
+HEAD, LABELS = "dataset.json", "labels.csv"
 
 
 class Taken(NamedTuple):
@@ -43,7 +48,7 @@ class Folder:
 
     def __init__(self, path: Path, order: dict[str, Any]) -> None:
         self.path, self.frames = path, path / "frames"
-        self._journal, self._head = path / "shots.jsonl", path / "dataset.json"
+        self._journal, self._head = path / "shots.jsonl", path / HEAD
         self._order = json.loads(json.dumps({"format": FORMAT, **order}))
         try:
             stored = json.loads(self._head.read_bytes()) if self._head.exists() else None
@@ -96,6 +101,21 @@ class Folder:
                 if np.isfinite(both).all():
                     found[one.shot] = (one, both)
         return [found[number] for number in sorted(found)]
+
+
+def stored_labels(path: Path) -> Labels:
+    """Return the labels of a finished data set. Raises `InputError`."""
+    if not (path / LABELS).is_file():
+        raise InputError(f"{path}: this data set is not finished. Repeat its 'shoot' command.")
+    table = read_table(path / LABELS)
+    try:
+        sensor = str(json.loads((path / HEAD).read_bytes())["sensor"])
+    except (OSError, ValueError, KeyError, TypeError):
+        sensor = ""
+    if not re.fullmatch(r"[\w-]+", sensor):
+        raise InputError(f"{path / HEAD}: is damaged. Restore it.")
+    sigmas = np.column_stack([table.column(f"sigma_{part}") for part in ("position", "angle")])
+    return Labels(sensor, *from_table(table)[:2], poses_of(table), sigmas, None, [])
 
 
 def _changed(stored: Any, wanted: Any, key: str = "") -> str | None:

@@ -54,7 +54,14 @@ class Shooting:
         order = {
             "sensor": self.sensor.name,
             "emulated": self.virtual or self.facility.emulated,
-            "facility": self.facility.name,
+            "facility": {
+                "name": self.facility.name,
+                "length_scale": self.facility.length_scale,
+                "robots": [
+                    robot.model_dump(mode="json", include={"base", "mount"})
+                    for robot in self.facility.robots.pair
+                ],
+            },
             "scenario": self.scenario.model_dump(mode="json", by_alias=True),
             "poses": [[round(one, 9) for one in (*stop.seen[0], *stop.seen[1])] for stop in stops],
         }
