@@ -50,6 +50,8 @@ def read_calibration(path: Path) -> Calibration:
 
 def lab_of(session: Session, calibration: Calibration | None = None) -> tuple[Facility, Scenario]:
     """Return a session's facility and scenario. Raises `InputError` if it cannot be labelled."""
+    if "loop.utc" not in session:
+        raise InputError(f"{session.path}: this log has no time of day. Run the plan again.")
     plan = session.plan
     scenario = plan.get("scenario") or (plan.get("options") or {}).get("scenario")
     if not plan.get("facility") or not scenario:
@@ -57,8 +59,6 @@ def lab_of(session: Session, calibration: Calibration | None = None) -> tuple[Fa
             f"{session.path}: labels come from the robots' measured poses and a scenario's "
             "camera, and this session lacks one of them. Run the plan on a facility."
         )
-    if "loop.utc" not in session:
-        raise InputError(f"{session.path}: this log has no time of day. Run the plan again.")
     facility = Facility.model_validate(plan["facility"])
     if calibration is not None:
         facility = facility.model_copy(update={"calibration": calibration})

@@ -91,8 +91,7 @@ def _is_frame(name: str) -> bool:
 def _time_in(name: str, where: str) -> float:
     stem = PureWindowsPath(name).stem
     found = [*_DATE.finditer(stem)] or [*_UNIX.finditer(stem)]
-    # In 1797822000_125, the last digits could be milliseconds or a counter.
-    if len(found) != 1 or (found[0].lastindex != 7 and _ends_in_doubt(stem, found[0])):
+    if len(found) != 1 or _ends_in_doubt(stem[found[0].end() :], found[0]):
         raise InputError(
             f"{where}: this name does not hold one clear time. Name frames as in "
             "1797822000.125.png, 1797822000125000000.png or 20261221T030000.125Z.png (UTC), or "
@@ -104,6 +103,8 @@ def _time_in(name: str, where: str) -> float:
     return unix_seconds(parse_epoch(date, where, "UTC"))
 
 
-def _ends_in_doubt(stem: str, time: re.Match[str]) -> bool:
-    whole_seconds = time.re is _DATE or not (time[2] or time[3])
-    return whole_seconds and bool(re.match(r"[_+-]?\d", stem[time.end() :]))
+def _ends_in_doubt(rest: str, time: re.Match[str]) -> bool:
+    """After whole seconds, `_125` could be milliseconds or a counter; `+0100` is a time zone."""
+    has_fraction = time[7] if time.re is _DATE else time[2] or time[3]
+    zone = time.re is _DATE and re.match(r"[+-]\d", rest)
+    return bool(zone or (not has_fraction and re.match(r"[_+-]?\d", rest)))

@@ -227,8 +227,8 @@ def test_100_000_stamps_of_an_hour_need_under_500_mb(folder, tmp_path):
     (tmp_path / "t.csv").write_text("\n".join(["filename,time", *lines]))
     script = (
         "import atexit, re; from hilbridge.cli.app import main; "
-        "atexit.register(lambda: print(re.search(r'VmHWM:(.*)kB', open('/proc/self/status').read())[1]))"
-        "; main()"
+        "status = open('/proc/self/status'); "
+        "atexit.register(lambda: print(re.search(r'VmHWM:(.*)kB', status.read())[1])); main()"
     )
     arguments = [
         "label",

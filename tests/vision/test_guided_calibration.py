@@ -2,9 +2,11 @@
 
 import json
 import shutil
+import time
 
 import cv2
 import numpy as np
+import psutil
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -12,10 +14,14 @@ from hilbridge.analysis.label_files import write_labels
 from hilbridge.analysis.labels import label, read_calibration
 from hilbridge.analysis.stamps import read_stamps
 from hilbridge.errors import InputError, SafetyError
+from hilbridge.launch.running import Watcher, run
 from hilbridge.launch.trace import simulate
+from hilbridge.log.reader import open_session
 from hilbridge.procedures.shooting.calibration import calibrate_camera
 from hilbridge.procedures.shooting.running import Shooting
+from hilbridge.readings import CRAFTS
 from hilbridge.vision import poses
+from sim_robots.camera.truth import Viewpoint
 from tests.support.cameras import (
     HIDDEN,
     LENS,
@@ -25,7 +31,7 @@ from tests.support.cameras import (
     label_errors,
     needs_compiler,
 )
-from tests.support.running import ROOT, as_options, hilbridge
+from tests.support.running import ROOT, as_options, free_ports, hilbridge
 
 pytestmark = needs_compiler
 
@@ -63,6 +69,49 @@ def test_labels_hold_in_motion_and_through_stalls(flight):
     assert [event.kind for event in session.events].count("stall") == 2
     errors, sigmas, ranges = label_errors(session, times, truth)
     print((errors[:, 0] / ranges).max(), np.degrees(errors[:, 1].max()), (errors / sigmas).max(0))
+    assert (errors[:, 0] / ranges).max() < 0.5e-3
+    assert np.degrees(errors[:, 1].max()) < 0.05
+    assert (errors < 3 * sigmas).all()
+
+
+@pytest.mark.full
+@pytest.mark.realtime
+def test_labels_hold_in_real_time_while_the_loop_alone_stalls(lab):
+    class Staller(Watcher):
+        def begin(self, job, signals, folder, bench):
+            self.loop = psutil.Process(bench._loop.process.pid)
+            self.board, self.stalls = bench._board, [(1.0, 0.03), (2.0, 0.06), (3.0, 0.2)]
+            self.view = Viewpoint(job.facility, self.board, job.plan.scenario.camera[0])
+            self.times, self.poses, self.offset = [], [], time.time() - time.monotonic()
+
+        def update(self, output):
+            now = time.monotonic() - 0.3
+            t = self.board.plan_time(now) or 0.0
+            for moment in (
+                np.arange(self.times[-1] + 0.003 if self.times else now - 0.001, now, 0.003)
+                if t > 0.1
+                else ()
+            ):
+                self.times.append(moment)
+                self.poses.append(self.view.at(moment)[1])
+            if self.stalls and t > self.stalls[0][0]:
+                self.loop.suspend()
+                time.sleep(self.stalls.pop(0)[1])
+                self.loop.resume()
+
+    fast = ["period_ms=4", *(f"facility.robots.{craft}.rsi.cycle_ms=4" for craft in CRAFTS)]
+    changes = [*HIDDEN, *LENS, CALIBRATED, *fast, *free_ports(), "step[1].duration=5"]
+    result = run(camera_plan(lab, *changes), lab / "real", watcher=(staller := Staller()))
+    assert (result.verdict, staller.stalls) == ("pass", [])
+    times, truth = np.add(staller.times, staller.offset), poses.rows(*staller.poses)
+    errors, sigmas, ranges = label_errors(open_session(lab / "real"), times, truth)
+    print(
+        np.quantile(errors[:, 0] / ranges, [0.5, 0.99, 1]),
+        np.degrees(errors[:, 1].max()),
+        (errors / sigmas).max(0),
+        result.protocol["timing"],
+    )
+    np.savez("/tmp/scratch/camera/rt.npz", times=times, truth=truth, errors=errors, sigmas=sigmas)
     assert (errors[:, 0] / ranges).max() < 0.5e-3
     assert np.degrees(errors[:, 1].max()) < 0.05
     assert (errors < 3 * sigmas).all()

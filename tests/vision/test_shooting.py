@@ -179,7 +179,8 @@ def test_a_sample_follows_its_seed_and_its_tour_is_short(lab):
 @pytest.mark.realtime
 @needs_compiler
 def test_the_emulated_lidar_is_triggered_in_real_time(lab):
-    lidar = "scenario.lidar=[{ name = 'scan', mount = { position = [0.2, 0, 0], rpy_deg = [-90, 0, -90] } }]"
+    mount = "{ position = [0.2, 0, 0], rpy_deg = [-90, 0, -90] }"
+    lidar = f"scenario.lidar=[{{ name = 'scan', mount = {mount} }}]"
     take(lab, virtual=False, camera="scan", overrides=[*free_ports(), lidar])
     for entry in labels(lab):
         data = (lab / "set" / "frames" / entry["filename"]).read_bytes().partition(b"end_header\n")

@@ -78,7 +78,8 @@ def test_the_boards_corners_are_where_opencv_projects_them_through_a_strong_lens
 
 
 def test_the_lamp_shades_by_the_cosine_and_casts_shadows(tmp_path):
-    pieces = "[{ size = [0.4, 1.1, 0.9] }, { size = [0.4, 0.02, 0.9], mount = { position = [-0.4, 0, 0] } }]"
+    fin = "{ size = [0.4, 0.02, 0.9], mount = { position = [-0.4, 0, 0] } }"
+    pieces = f"[{{ size = [0.4, 1.1, 0.9] }}, {fin}]"
     hidden = [f"facility.emulator.cameras.nav.{key}=0" for key in ("noise", "ambient")]
     plain = "scenario.board.on=chaser", f"scenario.look={pieces}", "facility.mapping.roll_deg=0"
     image, _ = capture(
