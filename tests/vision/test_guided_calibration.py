@@ -111,7 +111,6 @@ def test_labels_hold_in_real_time_while_the_loop_alone_stalls(lab):
         (errors / sigmas).max(0),
         result.protocol["timing"],
     )
-    np.savez("/tmp/scratch/camera/rt.npz", times=times, truth=truth, errors=errors, sigmas=sigmas)
     assert (errors[:, 0] / ranges).max() < 0.5e-3
     assert np.degrees(errors[:, 1].max()) < 0.05
     assert (errors < 3 * sigmas).all()
