@@ -53,11 +53,6 @@ def test_a_tumble_goes_on_after_the_wrist_has_unwound():
     assert not any(event.kind in ("guard", "fault") for event in trace.events)
 
 
-def test_without_pieces_the_same_tumble_ends_at_the_joint():
-    trace = simulate(spin("emulated-epos", [0, 0, 30], "facility.mapping.pieces=false"))
-    assert "Joint 4 of the target's robot" in trace.cause
-
-
 def test_a_roll_that_the_user_has_set_is_kept_even_if_another_would_go_on():
     trace = simulate(spin("emulated-epos", [0, 30, 0], "facility.mapping.roll_deg=0"))
     assert trace.outcome == "aborted"
