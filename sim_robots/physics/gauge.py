@@ -19,8 +19,8 @@ from hilbridge.geometry import (
 )
 from hilbridge.readings import CRAFTS
 from sim_robots.device import Bench, is_active
-from sim_robots.physics.mockups import Mockups, mockup_in_tcp, servo_times
-from sim_robots.physics.motion import Shadow, pose_of
+from sim_robots.physics.mockups import Mockups, mockup_in_tcp, track_of
+from sim_robots.physics.motion import pose_of
 from sim_robots.physics.payload import GRAVITY_IN_LAB, Payload
 
 _NOISE_LEVER = 0.05
@@ -75,7 +75,7 @@ class Gauge:
         self._board, self._faults = bench.board, faults
         self._base_turn = robot.base.pose[1]
         self._mockup_in_tcp = mockup_in_tcp(robot)
-        self._track = Shadow(bench.board, index, servo_times(facility, craft)[1])
+        self._track = track_of(facility, bench.board, craft)
         self._mockups = Mockups(facility, bench.board, craft)
         arm = self._mockups.arms[index]
         self._swinging = arm if arm and arm.swings else None

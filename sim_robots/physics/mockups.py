@@ -24,7 +24,7 @@ from hilbridge.geometry import (
 )
 from sim_robots.physics.board import Board, Outcome, Shape
 from sim_robots.physics.mechanism import Point, mounted_points
-from sim_robots.physics.motion import Quirks, Shadow, pose_of
+from sim_robots.physics.motion import Bolted, Quirks, Shadow, pose_of
 from sim_robots.physics.structure import Structure, is_rigid
 
 _CRAFTS: tuple[Craft, Craft] = ("chaser", "target")
@@ -48,6 +48,13 @@ def servo_times(facility: Facility, craft: Craft) -> tuple[float, float, Quirks]
     return 1e-3 * delay_ms, 1e-3 * lag_ms, quirks
 
 
+def track_of(facility: Facility, board: Board, craft: Craft) -> Shadow:
+    """Return a reader of the motion that a robot's encoders see."""
+    index = _CRAFTS.index(craft)
+    kind = Bolted if facility.robots.pair[index].fixed else Shadow
+    return kind(board, index, servo_times(facility, craft)[1])
+
+
 def mockup_in_tcp(robot: Robot) -> Pose:
     """Return the mock-up's body frame in the frame of the controller's TCP."""
     return relative(robot.tool.pose, robot.mount.pose)
@@ -63,10 +70,7 @@ class Mockups:
 
     def __init__(self, facility: Facility, board: Board, craft: Craft) -> None:
         chaser, target = facility.robots.pair
-        self._tracks = [
-            Shadow(board, index, servo_times(facility, each)[1])
-            for index, each in enumerate(_CRAFTS)
-        ]
+        self._tracks = [track_of(facility, board, each) for each in _CRAFTS]
         truths = [facility.emulator.robots.get(each, TrueRobot()) for each in _CRAFTS]
         self.arms = [None if is_rigid(true) else Structure(true) for true in truths]
         self.next_look = 0.0

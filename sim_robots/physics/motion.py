@@ -179,3 +179,15 @@ class Shadow(Track):
         for knot in knots:
             self.append(knot)
         return knots
+
+
+class Bolted(Shadow):
+    """A mock-up without a robot. Its base is its own frame, and nobody publishes its knots."""
+
+    def refresh(self) -> list[Knot]:
+        """Return its one knot, the first time."""
+        if self.knots:
+            return []
+        place = (0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
+        self.append((0.0, place, place))
+        return self.knots

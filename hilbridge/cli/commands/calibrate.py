@@ -54,7 +54,7 @@ def command(
     overwrite: Annotated[bool, _OVERWRITE] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure the loop's delay, the mock-ups' contact and the tools, by gentle motions."""
+    """Measure the loop's delay, the arms, the contact and the tools, by gentle motions."""
     from hilbridge.cli.progress import Progress
     from hilbridge.config.contact import Calibration
     from hilbridge.log.outputs import write_file

@@ -1,21 +1,21 @@
 """The ways from what the lab measures to the wrench that the spacecraft get.
 
 Every mode adds to, or takes from, the measured wrench; none replaces it. So a force that no model
-knows comes through in all of them. `passivity` is in a module of its own.
+knows comes through in all of them. `predictor` and `passivity` have modules of their own.
 """
 
-from math import hypot
-
 from hilbridge.config.contact import Calibration, Contact
+from hilbridge.config.facility import Facility
 from hilbridge.contact.rendering.flight_contact import Spring
-from hilbridge.contact.rendering.identification import POSE_ERROR, TIMING_ERROR, LabIdentifier
+from hilbridge.contact.rendering.impacts import Impact, Roles
+from hilbridge.contact.rendering.lab_spring import LabSpring
 from hilbridge.contact.rendering.lab_view import LabView, Sighting
 from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.contact.rendering.threshold import Gate
-from hilbridge.geometry import NO_WRENCH, ZERO, Wrench, add, add_scaled, dot, norm, scale
+from hilbridge.geometry import NO_WRENCH, ZERO, Wrench, add_scaled, dot, norm, scale
 
-_MODEL_ERROR = 0.01
-"""The share of the lab's force that its linear model is not expected to explain."""
+_FAR_OFF = 2.0
+"""A lab whose force differs from the calibrated one by this factor is not the calibrated lab."""
 
 
 def flight_spring(contact: Contact) -> Spring | None:
@@ -24,8 +24,8 @@ def flight_spring(contact: Contact) -> Spring | None:
 
 
 def lab_spring(calibration: Calibration) -> Spring:
-    """Return the mock-ups' contact as calibrated."""
-    return Spring(calibration.contact.stiffness, calibration.contact.damping)
+    """Return the mock-ups' contact where the calibration found it stiffest."""
+    return Spring(calibration.contact.stiffest, calibration.contact.damping)
 
 
 def epsilon(contact: Contact, calibration: Calibration) -> float:
@@ -66,27 +66,52 @@ class DelayFree:
 class Uncompensated:
     """`none`: the measured wrench. The other modes build on it."""
 
-    def __init__(self, calibration: Calibration, lab: LabView, period: float) -> None:
+    def __init__(self, contact: Contact, facility: Facility, lab: LabView, period: float) -> None:
+        calibration = facility.calibration
         self.gate = Gate(calibration.filter_ms / 1000.0, period, lab)
-        self.model = lab_spring(calibration)
-        """What the lab's contact is believed to be."""
+        self.spring = LabSpring(calibration.contact, facility.length_scale)
+        self.horizon = 0.0
+        """By how much the robots are to be sent ahead, s."""
         self.through = NO_WRENCH
         """The part of the last wrench that came from the sensor."""
         self.measured = NO_WRENCH
         """The last measured wrench, as it enters the energy account."""
+        self.touching = self.held = False
+        """Whether the mock-ups touch, and whether they have latched."""
+        self.flaw = ""
+        """Why the hardware makes the present impact invalid."""
         self._lab, self._period = lab, period
-        self._was_touching = False
+        self._margin = contact.margin_mm / 1000.0
+        self._was_touching = self._felt = False
         self._onset: tuple[float, float] | None = None
+        self._found_sum = self._expected_sum = self._expected_peak = 0.0
 
-    def begin_contact(self) -> None:
-        """Prepare for a new contact."""
+    @property
+    def model(self) -> Spring:
+        """What the lab's contact is believed to be."""
+        return Spring(self.spring.stiffness, self.spring.damping)
+
+    def rest(self) -> None:
+        """Note a cycle far from the surface that has only noise."""
+        self.gate.rest()
+        self.touching = False
+
+    def is_closing(self) -> bool:
+        """Return whether the simulated probe's depth counts as contact."""
+        return True
 
     def end_contact(self) -> None:
         """Note that the contact is over."""
+        self.flaw, self._felt = "", False
+        self._found_sum = self._expected_sum = self._expected_peak = 0.0
 
     def stored(self, seen: Sighting) -> float:
-        """Return the energy in the lab's spring, J, if the mode has a model of it."""
+        """Return the energy in the lab's spring, J, if `measured` holds that spring's force."""
         return 0.0
+
+    def roles(self, impact: Impact) -> Roles:
+        """Say who decided what. It may set `flaw`."""
+        return Roles("The whole wrench, one delay late", "Nothing", None, None)
 
     def wrench(self, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
         """Return the wrench on the chaser: in the target's axes, with its torque about the probe.
@@ -97,10 +122,41 @@ class Uncompensated:
             expected: Whether a second sensor has already told a load from noise.
         """
         self.measured = self._with_onset(seen.wrench, seen)
+        self._notice_absence(seen, not self.gate.is_noise(seen.wrench, seen.lever))
         return self._gated(self.measured, seen, trusted, expected)
 
+    def _absent(self) -> str:
+        return (
+            f"the lab felt nothing within {1000.0 * self._margin:g} mm of the surface: check that "
+            "the mock-ups are mounted, and that the sensor works"
+        )
+
+    def _notice_absence(self, seen: Sighting, loaded: bool) -> None:
+        self._felt = self._felt or (loaded and seen.depth > -self._margin)
+        if seen.depth > self._margin and not self._felt:
+            self.flaw = self._absent()
+
+    def _compare(self, depth: float, rate: float, force: float) -> None:
+        """Take the lab's force along the normal, N, beside the calibrated one."""
+        if depth > 0.0:
+            expected = self.spring.force(depth, rate)
+            self._found_sum += force
+            self._expected_sum += expected
+            self._expected_peak = max(self._expected_peak, expected)
+
+    def _judge_spring(self) -> None:
+        """Set `flaw` if the samples of `_compare` are not those of the calibrated spring."""
+        share = self._found_sum / max(self._expected_sum, 1e-12)
+        clear = self._expected_peak * max(1.0, share) > self._lab.thresholds()[0]
+        if clear and not 1.0 / _FAR_OFF < share < _FAR_OFF and not self.flaw:
+            self.flaw = (
+                f"the lab's force was {max(0.0, share):.2g} times the calibrated one: check that "
+                "the mock-ups are mounted and do not bottom out, then run 'hilbridge calibrate'"
+            )
+
     def _gated(self, wrench: Wrench, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
-        expected = expected or seen.depth > 0.0
+        self.touching = seen.depth > 0.0
+        expected = expected or self.touching
         self.through = self.gate.let_through(wrench, seen.lever, expected=expected, trusted=trusted)
         return self.through
 
@@ -125,86 +181,29 @@ class Uncompensated:
 class VirtualForce(Uncompensated):
     """`virtual-force`: measured plus virtual, both at the measured pose (Antonello, eq. 19-22)."""
 
-    def __init__(
-        self, contact: Contact, calibration: Calibration, lab: LabView, period: float
-    ) -> None:
-        super().__init__(calibration, lab, period)
-        damping = contact.damping + epsilon(contact, calibration)
+    def __init__(self, contact: Contact, facility: Facility, lab: LabView, period: float) -> None:
+        super().__init__(contact, facility, lab, period)
+        damping = contact.damping + epsilon(contact, facility.calibration)
         self._wanted = Spring(contact.stiffness or 0.0, damping)
 
     def stored(self, seen: Sighting) -> float:
         """Return the energy in the lab's spring, J."""
-        return 0.5 * self.model.stiffness * max(0.0, seen.depth) ** 2
+        return self.spring.energy(seen.depth)
+
+    def roles(self, impact: Impact) -> Roles:
+        """Say who decided what."""
+        self._judge_spring()
+        model = "The flight contact less the calibrated spring, one delay late"
+        return Roles("Its own part of the wrench", model, None, None)
 
     def wrench(self, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
         """Return the measured wrench with the virtual spring and dashpot added."""
         self.measured = force, torque = seen.wrench
         depth, rate = seen.depth, seen.rate
-        virtual = self._wanted.force(depth, rate) - self.model.force(depth, rate)
+        self._compare(depth, rate, dot(force, seen.normal))
+        virtual = self._wanted.force(depth, rate) - self.spring.force(depth, rate)
         total = self._with_onset((add_scaled(force, seen.normal, virtual), torque), seen)
-        return self._gated(total, seen, trusted, expected)
-
-
-class Predictor(Uncompensated):
-    """`predictor`: the flight contact now, plus what the lab's model fails to explain."""
-
-    def __init__(
-        self,
-        contact: Contact,
-        calibration: Calibration,
-        lab: LabView,
-        flight: DelayFree,
-        period: float,
-    ) -> None:
-        super().__init__(calibration, lab, period)
-        self._flight = flight
-        self._friction = calibration.contact.friction
-        revocable = round(lab.hindsight / period) + 1
-        self._identifier = LabIdentifier(self.model, revocable) if contact.identify else None
-        self._outside = ZERO
-        """The force that was there before the mock-ups touched."""
-
-    def begin_contact(self) -> None:
-        """Let the identification move again."""
-        if self._identifier is not None:
-            self._identifier.begin_impact()
-
-    def stored(self, seen: Sighting) -> float:
-        """Return the energy in the lab's spring, J."""
-        return 0.5 * self.model.stiffness * max(0.0, seen.depth) ** 2
-
-    def wrench(self, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
-        """Return the flight contact at the simulated pose, plus the residual."""
-        self.measured = seen.wrench
-        self._update_residual(seen, trusted, expected)
-        ideal = self._flight.wrench()
-        if self.through is NO_WRENCH:
-            return ideal
-        return add(ideal[0], self.through[0]), self.through[1]
-
-    def _update_residual(self, seen: Sighting, trusted: bool, expected: bool) -> None:
-        (force, torque), normal, slack = seen.wrench, seen.normal, 0.0
-        if seen.depth > 0.0:
-            if self._identifier is not None:
-                self._identify(self._identifier, seen, trusted)
-            explained = self.model.force(seen.depth, seen.rate)
-            force = add_scaled(force, normal, -explained)
-            if self._friction > 0.0:
-                sideways = add_scaled(force, normal, -dot(force, normal))
-                held = min(1.0, self._friction * explained / max(hypot(*sideways), 1e-12))
-                force = add_scaled(force, sideways, -held)
-            unsure = TIMING_ERROR * abs(seen.rate) + POSE_ERROR
-            slack = self.model.stiffness * unsure + _MODEL_ERROR * explained
-        self.through = self.gate.let_through(
-            (force, torque), seen.lever, slack, expected=expected, trusted=trusted
-        )
-        if seen.depth <= 0.0 and trusted:
-            self._outside = self.through[0]
-
-    def _identify(self, identifier: LabIdentifier, seen: Sighting, trusted: bool) -> None:
-        if trusted:
-            pressing = dot(seen.wrench[0], seen.normal) - dot(self._outside, seen.normal)
-            identifier.update(seen.depth, seen.rate, pressing, self._lab.noise())
-        else:
-            identifier.take_back()
-        self.model = identifier.spring
+        applied = self._gated(total, seen, trusted, expected)
+        if applied is not NO_WRENCH:
+            self.through = (add_scaled(applied[0], seen.normal, -virtual), applied[1])
+        return applied

@@ -1,5 +1,6 @@
 """Work done at the contact, and the observer that stops a loop which makes energy."""
 
+from hilbridge.contact.rendering.screws import power
 from hilbridge.geometry import NO_WRENCH, ZERO, Pose, Quat, Vec3, Wrench, rotation_between, sub
 
 USUAL_TOLERANCE = 0.05
@@ -52,14 +53,21 @@ class Work:
         if self.total < self.lowest:
             self.lowest = self.total
 
+    def speed_along(self, direction: Wrench, period: float) -> float:
+        """Return the mean speed of the last move along a unit wrench, m/s."""
+        return power(direction, (self._shift, self._turn)) / period
+
+    def with_load(self, wrench: Wrench) -> float:
+        """Return what `load` would make of `total`."""
+        return self.total + 0.5 * power(wrench, (self._shift, self._turn))
+
+    def credit(self, work: float) -> None:
+        """Add work that was done before the account was opened, J."""
+        self.total += work
+
     def _book(self) -> None:
         if self._wrench is not NO_WRENCH:
-            ((fx, fy, fz), (tx, ty, tz)), (x, y, z), (a, b, c) = (
-                self._wrench,
-                self._shift,
-                self._turn,
-            )
-            work = 0.5 * (fx * x + fy * y + fz * z + tx * a + ty * b + tz * c)
+            work = 0.5 * power(self._wrench, (self._shift, self._turn))
             self.latest += work
             self.total += work
 
@@ -79,7 +87,7 @@ class EnergyObserver:
         self.gain = 0.0
         """Energy made by the loop, J. Gains carry over to the next impact; losses do not."""
         self._cycles_ahead = 1.5 * delay / period + 3.0
-        self._carried = 0.0
+        self._carried = self._most_pending = 0.0
         self._scale = self._carried_scale = 0.0
 
     @property
@@ -91,7 +99,7 @@ class EnergyObserver:
         """Open the account of a contact."""
         self.simulated.restart()
         self.measured.restart()
-        self._carried = self.gain
+        self._carried, self._most_pending = self.gain, 0.0
         self._carried_scale = self._scale if self.gain > 0.0 else 0.0
 
     def balance(self, stored: float) -> None:
@@ -100,5 +108,9 @@ class EnergyObserver:
         outside = max(0.0, self.measured.total + stored)
         # The mock-ups have yet to make the way that the spacecraft made during the last delay.
         pending = max(0.0, simulated.latest) * self._cycles_ahead
+        # A push from outside ends before they have, so that work is never seen on them.
+        self._most_pending = max(self._most_pending, pending)
+        if outside > -self.measured.lowest:
+            pending = max(pending, min(self._most_pending, 3.0 * outside))
         self.gain = max(0.0, self._carried + simulated.total - outside - pending)
         self._scale = max(self._carried_scale, -simulated.lowest, outside)

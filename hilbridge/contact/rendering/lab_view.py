@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
+from hilbridge.contact.rendering.screws import plus
 from hilbridge.contact.rendering.surfaces import FromTheFront, surface_of
 from hilbridge.contact.sensing.load_cell import LoadCell
-from hilbridge.contact.sensing.sensor import Conditioner
+from hilbridge.contact.sensing.sensor import SIGMAS, Conditioner
 from hilbridge.geometry import (
+    IDENTITY,
+    NO_WRENCH,
     ZERO,
     Matrix,
     Pose,
@@ -23,6 +26,7 @@ from hilbridge.geometry import (
     add_scaled,
     dot,
     matrix_from_quat,
+    norm,
     quat_inverse,
     quat_mul,
     scale,
@@ -51,13 +55,21 @@ class Sighting(NamedTuple):
     """From the sensor to the probe."""
 
 
+def surface_offset(facility: Facility | None) -> float:
+    """Return how much further from the probe than planned the surface was calibrated, m."""
+    return (
+        1e-3 * facility.calibration.contact.offset_mm / facility.length_scale if facility else 0.0
+    )
+
+
 class LabView:
-    """Brings the measured poses to the instant of the wrench."""
+    """Brings the poses of the arms' tips to the instant of the wrench."""
 
     def __init__(self, contact: Contact, facility: Facility, cell: LoadCell, period: float) -> None:
         self._cell = cell
         self._surface = FromTheFront(surface_of(contact))
         self._scale = facility.length_scale
+        self._offset = surface_offset(facility)
         self._probe = scale(contact.probe, facility.length_scale)
         self._main_index, self.sensor = next(iter(cell.sensors.items()))
         """The chaser's sensor, or else the target's."""
@@ -70,6 +82,7 @@ class LabView:
         self._oldest = 2.5 * slowest
         self._span = 0.0
         """Between the two sensors, m in the scenario."""
+        self._seen_from = (IDENTITY, ZERO, matrix_from_quat(IDENTITY[1]), 1.0)
         self._trail: list[tuple[float, Vec3]] = []
 
     def is_stale(self, readings: Readings) -> bool:
@@ -97,8 +110,8 @@ class LabView:
         return force / self._scale, torque / self._scale**2
 
     def noise(self) -> float:
-        """Return one sigma of the force, N."""
-        return self.sensor.noise[0] / self._scale
+        """Return one sigma of the force in motion, N."""
+        return max(self.sensor.noise[0], self.sensor.thresholds[0] / SIGMAS) / self._scale
 
     def doubt(self) -> tuple[float, float]:
         """Return the force, N, and the torque, Nm, that jolts of the tools may account for."""
@@ -111,18 +124,20 @@ class LabView:
     def look(self) -> Sighting:
         """Return the instant of the newest wrench."""
         time, shrink = self.sensor.time, 1.0 / self._scale
-        poses = (self._cell.tracks[0].pose(time), self._cell.tracks[1].pose(time))
+        poses = (self._cell.tip(0, time), self._cell.tip(1, time))
         probe_in_lab = transform(poses[0], self._probe)
         axes = matrix_from_quat(poses[1][1])
         point = _into(axes, sub(probe_in_lab, poses[1][0]), shrink)
         depth, normal = self._surface.penetration(point)
         sign = -1.0 if self._main_index else 1.0
-        wrench, lever = self._at_probe(
-            self.sensor, poses[self._main_index], probe_in_lab, axes, sign
-        )
+        self._seen_from = (poses[self._main_index], probe_in_lab, axes, sign)
+        wrench, lever = self._at_probe(self.sensor, self.sensor.load, *self._seen_from)
         unbalanced = None
         if self._second is not None:
-            other, other_lever = self._at_probe(self._second, poses[1], probe_in_lab, axes, 1.0)
+            second = self._second
+            other, other_lever = self._at_probe(
+                second, second.load, poses[1], probe_in_lab, axes, 1.0
+            )
             self._span = dist(lever, other_lever)
             unbalanced = (
                 scale(add(wrench[0], other[0]), 0.5),
@@ -131,16 +146,36 @@ class LabView:
             wrench = (sub(wrench[0], unbalanced[0]), sub(wrench[1], unbalanced[1]))
         attitude = quat_mul(quat_inverse(poses[1][1]), poses[0][1])
         rate = -dot(self._velocity(time, point), normal)
-        return Sighting(wrench, unbalanced, point, attitude, depth, rate, normal, lever)
+        return Sighting(
+            wrench, unbalanced, point, attitude, depth - self._offset, rate, normal, lever
+        )
+
+    def lead_in(self) -> Wrench:
+        """Return the impulse of the earlier samples in which the newest load was already rising."""
+        sensor, total = self.sensor, NO_WRENCH
+        part = 0 if norm(sensor.load[0]) > 0.5 * sensor.thresholds[0] else 1
+        newest = sensor.load[part]
+        least = 0.3 * sensor.noise[part] * norm(newest) + 0.01 * dot(newest, newest)
+        for load in list(sensor.history)[-2::-1]:
+            if not least < dot(load[part], newest) < 4.0 * dot(newest, newest):
+                break
+            total = plus(total, load, self._period)
+        return self._at_probe(sensor, total, *self._seen_from)[0]
 
     def _at_probe(
-        self, sensor: Conditioner, mockup: Pose, probe_in_lab: Vec3, axes: Matrix, sign: float
+        self,
+        sensor: Conditioner,
+        load: Wrench,
+        mockup: Pose,
+        probe_in_lab: Vec3,
+        axes: Matrix,
+        sign: float,
     ) -> tuple[Wrench, Vec3]:
         shrink = 1.0 / self._scale
         origin = transform(mockup, sensor.sensor_in_mockup[0])
         x, y, z = lever = _into(axes, sub(probe_in_lab, origin), shrink)
-        fx, fy, fz = force = _into(axes, sensor.load[0], sign * shrink)
-        tx, ty, tz = _into(axes, sensor.load[1], sign * shrink * shrink)
+        fx, fy, fz = force = _into(axes, load[0], sign * shrink)
+        tx, ty, tz = _into(axes, load[1], sign * shrink * shrink)
         return (force, (tx - y * fz + z * fy, ty - z * fx + x * fz, tz - x * fy + y * fx)), lever
 
     def _velocity(self, time: float, point: Vec3) -> Vec3:

@@ -1,144 +1,212 @@
 """`passivity`: the lab's hardware is the flight contact, and no model of it is used.
 
-A lead term undoes most of the delay. An account of the work done in the simulation against the work
-done on the hardware shows what it has missed. The contact never gives back more than was put in,
-and the rest is settled as it ends. In a contact that lasts, a damper takes the surplus out.
+The spacecraft get the measured wrench as it is, and the robots are sent one delay ahead. What that
+misses, and what the arms add by bending and by their backlash, shows in an account: the work done
+on the hardware at the arms' tips against the work done on the spacecraft. A damper along the wrench
+keeps the two equal. The plan's geometry only tells when hardware is missing.
 """
 
-from collections import deque
-from math import copysign, sqrt
+from math import exp, hypot, pi, sqrt
 
-from hilbridge.config.contact import Calibration
+from hilbridge.config.contact import Contact
+from hilbridge.config.facility import Facility
 from hilbridge.contact.rendering.compensation import Uncompensated
 from hilbridge.contact.rendering.energy import EnergyObserver
+from hilbridge.contact.rendering.impacts import Impact, Roles
 from hilbridge.contact.rendering.lab_view import LabView, Sighting
-from hilbridge.contact.rendering.lead import Lead
+from hilbridge.contact.rendering.screws import plus, power, size_of, times
 from hilbridge.contact.rendering.sim_view import SimView
-from hilbridge.geometry import NO_WRENCH, ZERO, Wrench, add, add_scaled, dot, norm, scale, sub
+from hilbridge.geometry import NO_WRENCH, Wrench, dot
 
+_DAMPER_TIME = 0.03
+"""Time constant with which the account is settled, s."""
+_STRONGEST_DAMPER = 0.25
+"""As a share of the strongest recent load."""
+_MEMORY = 1.0
+"""Time constant with which that load is forgotten, s."""
+_LONGEST_TURN = 0.2
+"""A contact that stands for longer than this is no bounce, s."""
+_REPAYMENTS = 4
+"""The impulse from before the gate opened is made up in this many cycles."""
+_LINGER, _LONGEST_LINGER = 0.03, 0.5
+"""For how long the gate stays open after the load has sunk into the noise, s."""
+_PARTED, _RELEASED = 4e-4, 3e-3
+"""A way without load that shows a contact to be over, and a latch to have opened, m in the lab."""
 _SETTLED = 2e-4
 """The account is closed within this share of the energy that the contact took."""
 _SETTLING_TIME = 0.15
-"""The longest that a settlement may take, s."""
-_OUTSIDE_SHARE = 0.1
-"""Hardware that seems to give back less than this share too much is taken to be passive."""
+"""The longest that this may take, s."""
+
+_UNKNOWN_BACKLASH = 1e-4
+"""Of a robot that has not been calibrated, m."""
+_TIMING_TOLERANCE = 2.5e-4
+"""Between wrench and pose, s."""
+_DISTORTION = 0.06
+"""By what share the hardware's loss may differ because its motion is not quite the true one."""
+_WORST_PEAK = 0.15
+"""A peak force that is estimated to be off by more than this share makes an impact invalid."""
+_BOTTOMING = 2.3
+"""The slope near the peak, over the mean slope, from which a contact has bottomed out."""
+_AMPLE_DELAYS = 20.0
+"""A contact whose stiffest part would last this many delays is rendered well."""
 
 
 class Passivity(Uncompensated):
-    """The measured wrench, led by the loop's delay and held to the hardware's energy."""
+    """The measured wrench, held to the work that is done on the hardware."""
 
     def __init__(
         self,
-        calibration: Calibration,
+        contact: Contact,
+        facility: Facility,
         lab: LabView,
         sim: SimView,
         energy: EnergyObserver,
         period: float,
     ) -> None:
-        super().__init__(calibration, lab, period)
+        super().__init__(contact, facility, lab, period)
+        calibration = facility.calibration
+        self.horizon = calibration.loop_delay
         self._sim, self._energy = sim, energy
-        self._delay = calibration.loop_delay
-        self._lead = Lead(self._delay, period)
-        self._cycles_late = calibration.delay_ms / 1000.0 / period
-        self._history: deque[float] = deque(maxlen=int(self._cycles_late) + 2)
-        """Work of the led wrench on the spacecraft, newest first, J."""
-        self._extra = self._removed = 0.0
-        """The force that the account adds along the load, N, and the energy it has taken, J."""
-        self._strongest = 0.0
-        self._direction = ZERO
-        self._cycles_to_settle = 0
-        self._turns = 0
-        """How often the motion along the load has reversed."""
-        self._accounting = False
-        self._spoilt = False
-        """Whether late data or a jolt has got into the account."""
-        self._spent = False
-        """Whether all the energy of this swing has been given back."""
+        self._scale = facility.length_scale
+        plays = [1e-3 * arm.backlash_tolerance_mm for arm in calibration.robots.values()]
+        self._play = max(plays, default=_UNKNOWN_BACKLASH) / self._scale
+        self._kept = exp(-period / _MEMORY)
+        self._open = False
+        self._reset()
 
-    def begin_contact(self) -> None:
-        """Open the account."""
-        self._history.extend([0.0] * (int(self._cycles_late) + 2))
-        self._removed = self._extra = self._strongest = 0.0
-        self._direction = self._sim.normal
-        self._accounting, self._turns = True, 0
-        self._spent = self._spoilt = False
-
-    def end_contact(self) -> None:
-        """Close the account."""
-        self._accounting = False
+    def _reset(self) -> None:
+        self.held = False
+        self._missed = self._direction = self._first = self._applied = NO_WRENCH
+        """The impulse to make up; the load's direction now, and as the contact began."""
+        self._repayments = self._turns = 0
+        self._pulled = self._lasts = False
+        self._strongest = self._fastest = self._extra = self._forgiven = self._debt = 0.0
+        self._slow = 0.0
+        """For how long the motion has all but stopped, s."""
+        self._quiet = self._way = self._settling = 0.0
+        """Since the last load: seconds, and metres along the first direction. Seconds settled."""
 
     def wrench(self, seen: Sighting, trusted: bool, expected: bool) -> Wrench:
-        """Return the led wrench, with the account's force added."""
-        self.measured = self._with_onset(seen.wrench, seen)
-        through = self._gated(seen.wrench, seen, trusted, expected)
-        self._spoilt = self._spoilt or not trusted
-        if self._accounting and through is NO_WRENCH and self._strongest > 0.0:
-            self._lead.reset()
-            self._extra = self._settle()
-            return (scale(self._direction, self._extra), ZERO) if self._extra else NO_WRENCH
-        led = self._lead.apply(through)
-        if through is NO_WRENCH or not self._accounting:
-            return led
-        self._cycles_to_settle = round(_SETTLING_TIME / self._period)
-        size = norm(through[0])
-        self._strongest = max(self._strongest, size)
-        if size > 0.2 * self._strongest:
-            self._direction = scale(through[0], 1.0 / size)
-        force = add(led[0], sub(self.measured[0], seen.wrench[0]))
-        speed = dot(self._sim.velocity, self._direction)
-        self._extra = self._damp(speed)
-        along = dot(force, self._direction) + self._extra
-        self._extra += max(-along, self._withhold(along, speed))  # A push never becomes a pull.
-        return add_scaled(force, self._direction, self._extra), led[1]
+        """Return the measured wrench, with the damper's added."""
+        opposes = trusted and power(seen.wrench, self._sim.twist) < 0.0
+        self.through = load = self.gate.let_through(
+            seen.wrench, seen.lever, expected=expected or self._open, at_once=opposes
+        )
+        if load is not NO_WRENCH and not self._open:
+            self._begin()
+            self.through = load = self.gate.filtered
+        self.touching = self._open
+        self._notice_absence(seen, self._open)
+        if self._open and self._is_over(load, seen):
+            self.through = load = NO_WRENCH
+        self.measured = load
+        if not self._open:
+            return NO_WRENCH
+        if self._repayments:
+            self._repayments -= 1
+            applied = plus(load, self._missed, 1.0 / (_REPAYMENTS * self._period))
+        else:
+            applied = load
+        self._extra = self._damper(load, applied, trusted)
+        if load is NO_WRENCH and self._is_settled():
+            self._open = self.held = False
+            self.gate.is_open = False
+            return NO_WRENCH
+        self._applied = plus(applied, self._direction, self._extra)
+        return self._applied
 
-    def _damp(self, speed: float) -> float:
-        """Return a force, N, that takes the surplus out within about one delay."""
-        energy, history, period = self._energy, self._history, self._period
-        self._removed -= self._extra * speed * period
-        history.appendleft(energy.simulated.total + self._removed)
-        # The hardware is where the simulation was one delay ago.
-        whole, part = divmod(self._cycles_late, 1.0)
-        then = (1.0 - part) * history[int(whole)] + part * history[int(whole) + 1]
-        surplus = then - self._removed - energy.measured.total
-        self._turns += (speed > 0.0) != (self._turns % 2 == 1)
-        if surplus <= 0.0 or speed * speed == 0.0 or self._turns < 2:  # It would distort a bounce.
+    def roles(self, impact: Impact) -> Roles:
+        """Say who decided what, and how well."""
+        hardware = "Where and when it touched, the whole wrench, and the energy lost"
+        share = impact.added / max(impact.impulse, 1e-12)
+        model = (
+            f"A lead of {1000.0 * self.horizon:.3g} ms, and corrections of {share:.1%} of the force"
+        )
+        if impact.captured:
+            return Roles(hardware, model, None, None)
+        speed, peak, out = impact.speed_in, impact.measured_peak, max(0.0, impact.restitution)
+        brought = 0.5 * impact.mass * speed * speed
+        taken, (top, mean) = -self._energy.measured.lowest, impact.slopes()
+        surplus = taken + self._energy.simulated.lowest
+        peak_error = surplus * top / max(peak * peak, 1e-12)
+        lasts = pi * sqrt(impact.mass / max(top, 1e-9))
+        if top > _BOTTOMING * mean and lasts < _AMPLE_DELAYS * self.horizon:
+            self.flaw = self.flaw or (
+                f"the hardware bottomed out, at {top:.3g} N/m, which is too stiff for this mass "
+                "and delay: approach more slowly"
+            )
+        elif abs(peak_error) > _WORST_PEAK:
+            self.flaw = self.flaw or (
+                f"it was too short for the delay, so its peak force is about {peak_error:+.0%} "
+                "off: soften the contact"
+            )
+        samples = 0.5 * impact.duration / self._period + _LINGER / self._period
+        doubt = hypot(
+            self._play * peak,
+            _TIMING_TOLERANCE * 0.5 * pi * peak * speed,
+            2.5 * self._lab.noise() * speed * self._period * sqrt(samples),
+            (_DISTORTION + abs(surplus) / brought) * brought * abs(1.0 - out * out),
+            self._debt,
+        )
+        return Roles(hardware, model, sqrt(out * out + doubt / brought) - out, None)
+
+    def _begin(self) -> None:
+        """Open the account with what the hardware did while the load was still taken for noise."""
+        self._reset()
+        self._open = True
+        self.gate.forget()
+        self._missed, self._repayments = self._lab.lead_in(), _REPAYMENTS
+        self._energy.measured.credit(power(self._missed, self._sim.twist))
+
+    def _is_over(self, load: Wrench, seen: Sighting) -> bool:
+        """Follow the contact, and return whether the mock-ups have parted."""
+        speed = self._energy.simulated.speed_along(self._first, self._period)
+        if (speed > 0.0) != (self._turns % 2 == 1):
+            self._turns += 1
+            self.held = self.held or (self._pulled and speed <= 0.0)
+        if not self.gate.is_noise(load, seen.lever):
+            self._quiet = self._way = self._settling = 0.0
+            pull = -dot(load[0], self._first[0])
+            self._pulled = self._pulled or (speed > 0.0 and pull > self._lab.thresholds()[0])
+            return False
+        self._quiet += self._period
+        self._way += speed * self._period * self._scale
+        if self.held:
+            return abs(self._way) > _RELEASED
+        return self._quiet > (_LINGER if abs(self._way) > _PARTED else _LONGEST_LINGER)
+
+    def _damper(self, load: Wrench, applied: Wrench, trusted: bool) -> float:
+        """Return the force along the load's direction, N, that works the debt off."""
+        sim, energy, size = self._sim, self._energy, size_of(load)
+        if size > self._strongest and self._turns == 0:
+            self._first = times(load, 1.0 / size)
+        self._strongest = max(size, self._strongest * self._kept)
+        if size > 0.25 * self._strongest and self._quiet == 0.0:
+            self._direction = times(load, 1.0 / size)
+        speed = energy.simulated.speed_along(self._direction, self._period)
+        self._fastest = max(abs(speed), self._fastest)
+        self._slow = self._slow + self._period if abs(speed) < 0.1 * self._fastest else 0.0
+        self._lasts = self._lasts or self._turns >= 2 or self._slow > _LONGEST_TURN
+        given = energy.simulated.with_load(plus(applied, self._direction, self._extra))
+        given += self._repayments * power(self._missed, sim.twist) / _REPAYMENTS
+        debt = energy.measured.with_load(load) - given - self._forgiven
+        if not trusted and debt > self._debt:  # A jolt's work is not made up for.
+            self._forgiven, debt = self._forgiven + debt - self._debt, self._debt
+        if self._lasts and debt > 0.0:  # In a contact that lasts, energy is only ever taken.
+            self._forgiven, debt = self._forgiven + debt, 0.0
+        self._debt = debt
+        spread = speed * speed + 0.15 * self._fastest**2
+        if spread == 0.0:
             return 0.0
-        time = max(self._delay, 4.0 * period)
-        strongest = 0.25 / (self._sim.mobility() * time)
-        return -min(strongest, surplus / (time * speed * speed)) * speed
+        most = _STRONGEST_DAMPER * self._strongest
+        response = power(self._applied, sim.kicked) / max(size_of(self._applied) ** 2, 1e-12)
+        time = max(_DAMPER_TIME, 2.0 * self._period)
+        if response > 0.0:  # It never changes the speed faster than it settles the account.
+            most = min(most, abs(speed) * self._period / (response * time))
+        wanted = debt * speed / (time * spread)
+        return max(-most, min(most, wanted))
 
-    def _withhold(self, force: float, speed: float) -> float:
-        """Return what to add to a force, N, so that it never gives back more than was put in."""
-        simulated, measured = self._energy.simulated, self._energy.measured
-        if speed <= 0.0 or measured.total >= 0.0 or simulated.lowest > 0.25 * measured.lowest:
-            self._spent = False
-            return 0.0
-        if self._spent:
-            return -force
-        most = self._force_for(max(0.0, -simulated.total), speed, self._sim.mobility())
-        self._spent = force > most
-        return min(0.0, most - force)
-
-    def _settle(self) -> float:
-        """Return a force, N, that leaves the spacecraft what the hardware gave back."""
-        simulated, measured = self._energy.simulated, self._energy.measured
-        speed = dot(self._sim.velocity, self._direction)
-        owed = measured.total
-        if measured.lowest < 0.0 and (self._spoilt or owed < -_OUTSIDE_SHARE * measured.lowest):
-            # The delay drives the probe a little deeper, so the hardware's loss counts as a share.
-            owed = min(0.0, owed) * simulated.lowest / measured.lowest
-        surplus = simulated.total - owed
-        self._cycles_to_settle -= 1
-        if speed <= 0.0:  # Thrust has turned the probe round already. It is only ever slowed.
-            surplus = max(0.0, surplus)
-        if abs(surplus) <= -_SETTLED * simulated.lowest or self._cycles_to_settle < 0:
-            self._strongest = 0.0
-            return 0.0
-        force = self._force_for(-surplus, speed, self._sim.mobility_along(self._direction))
-        most = 0.25 * self._strongest
-        return max(-most, min(most, force))
-
-    def _force_for(self, energy: float, speed: float, mobility: float) -> float:
-        """Return the force, N, that adds an energy, J, within one cycle."""
-        after = sqrt(max(0.0, speed * speed + 2.0 * mobility * energy))
-        return (copysign(after, speed) - speed) / (mobility * self._period)
+    def _is_settled(self) -> bool:
+        self._settling += self._period
+        small = abs(self._debt) <= -_SETTLED * self._energy.simulated.lowest
+        return small or self._settling > _SETTLING_TIME

@@ -3,7 +3,7 @@
 from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
-from hilbridge.contact.rendering.compensation import flight_spring, lab_spring
+from hilbridge.contact.rendering.compensation import flight_spring
 from hilbridge.contact.rendering.flight_contact import Spring
 from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.dynamics.world import World
@@ -26,6 +26,11 @@ def checked_contact(scenario: Scenario, facility: Facility | None, world: World)
     if contact.arm is not None and contact.arm not in arms:
         raise InputError(
             f"scenario.contact.arm: no arm is called '{contact.arm}'. {suggest(contact.arm, arms)}"
+        )
+    if facility is None and not contact.has_geometry:
+        raise InputError(
+            "scenario.contact: without a facility there is no hardware to be the contact. Name a "
+            "facility, or give the flight contact's probe, surface and stiffness."
         )
     if facility is None and contact.stiffness is None:
         raise InputError(
@@ -51,11 +56,6 @@ def checked_contact(scenario: Scenario, facility: Facility | None, world: World)
     return contact
 
 
-def reference_spring(contact: Contact, facility: Facility | None) -> Spring:
-    """Return the contact that is to be rendered: with `passivity`, the lab's own."""
-    flight = flight_spring(contact)
-    if facility is not None and (flight is None or contact.compensation == "passivity"):
-        return lab_spring(facility.calibration)
-    if flight is None:
-        raise ValueError("without a facility the contact needs a stiffness")
-    return flight
+def reference_spring(contact: Contact, facility: Facility | None) -> Spring | None:
+    """Return the contact that is to be rendered, if its law is known. The hardware's is not."""
+    return None if facility and contact.compensation == "passivity" else flight_spring(contact)

@@ -2,15 +2,11 @@
 
 from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
-from hilbridge.contact.rendering.compensation import (
-    DelayFree,
-    Predictor,
-    Uncompensated,
-    VirtualForce,
-)
+from hilbridge.contact.rendering.compensation import DelayFree, Uncompensated, VirtualForce
 from hilbridge.contact.rendering.energy import EnergyObserver
 from hilbridge.contact.rendering.lab_view import LabView, Sighting
 from hilbridge.contact.rendering.passivity import Passivity
+from hilbridge.contact.rendering.predictor import Predictor
 from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.contact.rendering.threshold import Gate
 from hilbridge.contact.sensing.load_cell import LoadCell
@@ -37,19 +33,21 @@ class Sensed:
     ) -> None:
         calibration = facility.calibration
         self._lab = lab = LabView(contact, facility, cell, period)
-        self._mode: Uncompensated
+        self.mode: Uncompensated
         if contact.compensation == "predictor":
-            self._mode = Predictor(contact, calibration, lab, flight, period)
+            self.mode = Predictor(contact, facility, lab, sim, flight, period)
         elif contact.compensation == "virtual-force":
-            self._mode = VirtualForce(contact, calibration, lab, period)
+            self.mode = VirtualForce(contact, facility, lab, period)
         elif contact.compensation == "passivity":
-            self._mode = Passivity(calibration, lab, sim, energy, period)
+            self.mode = Passivity(contact, facility, lab, sim, energy, period)
         else:
-            self._mode = Uncompensated(calibration, lab, period)
+            self.mode = Uncompensated(contact, facility, lab, period)
         self.flaw = ""
         """Why the lab cannot be trusted at present; empty if it can."""
-        self.touching = False
-        """Whether the mock-ups touch."""
+        self.force = 0.0
+        """The size of the measured force, N."""
+        self.loaded = False
+        """Whether the measured wrench is more than noise."""
         self.stored = 0.0
         """Energy in the lab's spring, J, where the mode has a model of it."""
         self.unbalanced: Wrench | None = None
@@ -61,12 +59,13 @@ class Sensed:
         self._trusted_from = 0.0
         self._last_time: float | None = None
 
-    def values(self) -> tuple[float, float, float, float]:
-        """Return the normal force, the force that goes through, and the model of the lab."""
-        seen, mode = self._seen, self._mode
+    def values(self) -> tuple[float, ...]:
+        """Return the normal force, what goes through, the model of the lab, and if it holds."""
+        seen, mode = self._seen, self.mode
         if seen is _NOTHING_SEEN:
-            return (0.0, 0.0, *mode.model)
-        return (dot(seen.wrench[0], seen.normal), norm(mode.through[0]), *mode.model)
+            return (0.0, 0.0, *mode.model, 0.0)
+        pressing = self.force if seen.normal is ZERO else dot(seen.wrench[0], seen.normal)
+        return (pressing, norm(mode.through[0]), *mode.model, float(mode.held))
 
     def check_timing(self, readings: Readings, disturbed: bool) -> None:
         """Set `flaw`. Call in each cycle that `rest` has not skipped."""
@@ -88,36 +87,35 @@ class Sensed:
 
     def rest(self) -> bool:
         """Far from the surface, skip a cycle that has only noise. Return whether it did."""
-        gate = self._mode.gate
+        gate = self.mode.gate
         if not self._cell.quiet or gate.filtering or gate.is_open or self._unbalance.is_open:
             return False
         self._last_time = self._cell.time
         if self._seen is not _NOTHING_SEEN:
-            gate.rest()
+            self.mode.rest()
             self._unbalance.rest()
             self._energy.measured.lift()
-            self._seen, self.touching = _NOTHING_SEEN, False
+            self._seen = _NOTHING_SEEN
         return True
 
     def look(self) -> None:
         """Take in the lab's newest instant."""
         self._seen = seen = self._lab.look()
         self._energy.measured.move(seen.point, seen.attitude)
-        self.touching = seen.depth > 0.0
+        self.force, self.loaded = norm(seen.wrench[0]), not self._cell.quiet
 
     def begin_contact(self) -> None:
         """Note that a contact has begun."""
         self._cell.clear = False
-        self._mode.begin_contact()
 
     def end_contact(self) -> None:
         """Note that it is over."""
         self._cell.clear = True
-        self._mode.end_contact()
+        self.mode.end_contact()
 
     def wrench(self) -> Wrench:
         """Return the wrench on the chaser, in the target's axes and about the probe."""
-        seen, mode, trusted = self._seen, self._mode, not self.flaw
+        seen, mode, trusted = self._seen, self.mode, not self.flaw
         self.unbalanced = None
         if seen.unbalanced is not None:
             self.unbalanced = self._gate_unbalance(seen, seen.unbalanced, trusted)

@@ -1,24 +1,27 @@
 """The contact as the simulation has it, and the way a wrench gets back into the simulation."""
 
 from hilbridge.config.contact import Contact
+from hilbridge.contact.rendering.screws import plus, times
 from hilbridge.contact.rendering.surfaces import FromTheFront, surface_of
 from hilbridge.dynamics.world import World
 from hilbridge.geometry import (
     IDENTITY,
     ZERO,
     Quat,
+    Twist,
     Vec3,
     Wrench,
     add,
     cross,
     dot,
+    norm,
     quat_inverse,
     quat_mul,
     rotate,
     rotate_back,
-    scale,
     sub,
     transform,
+    unit,
 )
 
 _MOBILITY_CYCLES = 25
@@ -28,7 +31,14 @@ _MOBILITY_CYCLES = 25
 class SimView:
     """The probe relative to the target. Vectors are in the target's axes unless named otherwise."""
 
-    def __init__(self, contact: Contact, world: World) -> None:
+    def __init__(self, contact: Contact, world: World, offset: float = 0.0) -> None:
+        self.offset = offset
+        """The surface is rendered this much further from the probe than the plan says, m."""
+        self.has_geometry = contact.has_geometry
+        self.twist: Twist = (ZERO, ZERO)
+        """`velocity`, and the carrier's angular velocity over the target."""
+        self.kicked: Twist = (ZERO, ZERO)
+        """What the last kicks added to `twist`."""
         self.carrier = "chaser" if contact.arm is None else f"{contact.arm}.tip"
         """The frame that carries the probe."""
         self.surface = surface_of(contact)
@@ -51,16 +61,22 @@ class SimView:
         self.probe_in_scenario = x, y, z = transform(carrier, self._probe)
         (x0, y0, z0), (w, i, j, k) = target
         self.point = rotate((-w, i, j, k), (x - x0, y - y0, z - z0))
-        self.depth, self.normal = self._front.penetration(self.point)
+        depth, self.normal = self._front.penetration(self.point)
+        self.depth = depth - self.offset
+
+    def move_surface(self, offset: float) -> None:
+        """Set `offset`. No force may be acting, or this would do work."""
+        self.depth, self.offset = self.depth + self.offset - offset, offset
 
     def measure_speed(self) -> None:
         """Find the probe's velocity over the target."""
         probe, target = self.probe_in_scenario, self._target_pose
-        linear, angular = self._world.twist(self.carrier)
-        own = add(linear, cross(angular, sub(probe, self._carrier_pose[0])))
+        linear, spin = self._world.twist(self.carrier)
+        own = add(linear, cross(spin, sub(probe, self._carrier_pose[0])))
         linear, angular = self._world.twist("target")
         other = add(linear, cross(angular, sub(probe, target[0])))
         self.velocity = rotate_back(target[1], sub(own, other))
+        self.twist = (self.velocity, rotate_back(target[1], sub(spin, angular)))
         self.rate = -dot(self.velocity, self.normal)
 
     def attitude(self) -> Quat:
@@ -72,6 +88,10 @@ class SimView:
         world, probe = self._world, self.probe_in_scenario
         along = rotate(self._target_pose[1], direction)
         return world.mobility(self.carrier, probe, along) + world.mobility("target", probe, along)
+
+    def central_mobility(self) -> float:
+        """Return `mobility_along` the line from the target's origin to the probe."""
+        return self.mobility_along(unit(self.point) if norm(self.point) else (1.0, 0.0, 0.0))
 
     def mobility(self) -> float:
         """Return `mobility_along` the normal, as found within the last few cycles of contact."""
@@ -95,8 +115,10 @@ class SimView:
         force, torque = wrench_in_scenario
         return add(torque, cross(sub(self.probe_in_scenario, bus[0]), force))
 
-    def kick(self, frame: str, wrench_in_scenario: Wrench, duration: float) -> None:
-        """Let a wrench at the probe act on one body for `duration` seconds, all at once."""
-        force, torque = wrench_in_scenario
-        impulses = scale(force, duration), scale(torque, duration)
-        self._world.kick(frame, self.probe_in_scenario, *impulses)
+    def kick(self, on_carrier: Wrench, against_target: Wrench, duration: float) -> None:
+        """Let wrenches at the probe, in the scenario's axes, act for `duration` s, all at once."""
+        world, probe, before = self._world, self.probe_in_scenario, self.twist
+        world.kick(self.carrier, probe, *times(on_carrier, duration))
+        world.kick("target", probe, *times(against_target, -duration))
+        self.measure_speed()
+        self.kicked = plus(self.twist, before, -1.0)

@@ -1,10 +1,10 @@
 """How deep the probe is in the target's plate or docking cone."""
 
-from math import cos, radians, sin, tan
+from math import cos, inf, radians, sin, tan
 from typing import Protocol
 
 from hilbridge.config.contact import Cone, Contact, Plane
-from hilbridge.geometry import Vec3, add_scaled, cross, dot, norm, scale, sub, unit
+from hilbridge.geometry import ZERO, Vec3, add_scaled, cross, dot, norm, scale, sub, unit
 
 LIP = 0.05
 """Width of the flat ring around a cone's opening, m."""
@@ -89,6 +89,18 @@ class Funnel:
         return add_scaled(scale(self._axis, self._sin), outwards, -self._cos)
 
 
+class Unknown:
+    """Hardware without a model. The probe is the chaser's origin, and always counts as far away."""
+
+    def penetration(self, point: Vec3) -> tuple[float, Vec3]:
+        """Return an endless gap, and no normal."""
+        return -inf, ZERO
+
+    def samples(self) -> list[tuple[Vec3, Vec3]]:
+        """Return no points."""
+        return []
+
+
 class FromTheFront:
     """Follows one probe over a surface, and lets it touch only if it has come from the front."""
 
@@ -116,4 +128,4 @@ def surface_of(contact: Contact) -> Surface:
         return Plate(contact.plane)
     if contact.cone is not None:
         return Funnel(contact.cone)
-    raise ValueError("a contact has a plane or a cone")
+    return Unknown()

@@ -2,9 +2,10 @@
 
 from hilbridge.config.base import Craft
 from hilbridge.config.facility import Facility
+from hilbridge.contact.sensing.arms import ArmObserver
 from hilbridge.contact.sensing.sensor import Conditioner
 from hilbridge.contact.sensing.track import PoseTrack
-from hilbridge.geometry import NO_WRENCH, Wrench, scale
+from hilbridge.geometry import NO_WRENCH, Pose, Wrench, add, scale
 from hilbridge.readings import Readings, Setpoints, Status
 from hilbridge.signals import Signal, vector
 
@@ -27,6 +28,13 @@ class LoadCell:
             if craft in facility.sensors
         }
         """By the robot's place in a pair: 0 for the chaser, 1 for the target."""
+        self._arms = {index: sensor.arm for index, sensor in self.sensors.items() if sensor.arm}
+        self._unsensed: int | None = None
+        """The calibrated arm that has no sensor of its own."""
+        for index, craft in enumerate(_CRAFTS):
+            arm = facility.calibration.robots.get(craft)
+            if arm is not None and self.sensors and index not in self.sensors:
+                self._arms[index], self._unsensed = ArmObserver(arm, 0.0, period), index
         self.time = 0.0
         """Loop time of the newest update, s."""
         self.load: Wrench = NO_WRENCH
@@ -53,6 +61,11 @@ class LoadCell:
             values += sensor.load[0]
             values += sensor.load[1]
         return values
+
+    def tip(self, index: int, time: float) -> Pose:
+        """Return where a mock-up was at the time of the newest load, with its arm's yielding."""
+        pose, arm = self.tracks[index].pose(time), self._arms.get(index)
+        return pose if arm is None else (add(pose[0], arm.shift), pose[1])
 
     def update(self, readings: Readings, free: bool, commands: Setpoints | None = None) -> None:
         """Take in one cycle's readings.
@@ -86,11 +99,15 @@ class LoadCell:
             if free:
                 sensor.tare(readings.robots[index].mockup_in_lab)
                 self.ready = all(each.tared for each in self.sensors.values())
-            elif self._count % _DRIFT_EVERY == 0 and sensor.silent and self.clear:
-                sensor.follow_drift(_DRIFT_EVERY * self._period)
+            elif self._count % _DRIFT_EVERY == 0:
+                sensor.follow_drift(_DRIFT_EVERY * self._period, self.clear)
         self.quiet = quiet
         if not self.ready:
             return
+        if self._unsensed is not None and self.tracks[self._unsensed].samples:
+            index, other = self._unsensed, self.sensors[1 - self._unsensed]
+            place = self.tracks[index].pose(other.time)[0]
+            self._arms[index].update(other.time, place, scale(other.load[0], -1.0), True)
         if 0 in self.sensors:
             self.load = self.sensors[0].load
         else:

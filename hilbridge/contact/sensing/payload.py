@@ -2,7 +2,8 @@
 
 Differentiating measured poses twice would turn a micrometre into a newton. The commands are free of
 noise, and the robot plays them one loop delay later, so the acceleration is taken from them. The
-measured poses only tell when the robot did something else.
+measured poses only tell when the robot did something else. On an arm whose mode is calibrated, only
+the turning is taken from the commands: the mock-up's origin goes where `arms` finds it.
 """
 
 from collections import deque
@@ -11,7 +12,7 @@ from math import dist, exp, hypot
 from hilbridge.config.contact import Calibration, Tool
 from hilbridge.contact.sensing.jolts import JoltDetector
 from hilbridge.contact.sensing.track import PoseTrack
-from hilbridge.geometry import Pose, compose, norm
+from hilbridge.geometry import ZERO, Pose, compose, norm, scale, sub
 
 Six = tuple[float, float, float, float, float, float]
 """A linear part in lab axes, then an angular part in sensor axes."""
@@ -29,9 +30,16 @@ class Payload:
     """A tool's inertial load: mass times acceleration in lab axes, and a torque in sensor axes."""
 
     def __init__(
-        self, tool: Tool, centre_in_mockup: Pose, period: float, calibration: Calibration
+        self,
+        tool: Tool,
+        centre_in_mockup: Pose,
+        period: float,
+        calibration: Calibration,
+        swings: bool,
     ) -> None:
-        """`centre_in_mockup` is at the centre of mass, and has the sensor's axes."""
+        """`centre_in_mockup` has the sensor's axes. With `swings`, the origin is taken to stand."""
+        self._swings = swings
+        self._origin_velocity = ZERO
         delay, spacing = calibration.delay_ms / 1000.0, calibration.pose_spacing_ms / 1000.0
         self.jolts = JoltDetector(norm(centre_in_mockup[0]) + _GYRATION, spacing, delay, period)
         self.mass = tool.mass
@@ -55,15 +63,20 @@ class Payload:
     def command(self, mockup_in_lab: Pose | None) -> None:
         """Take the setpoint for the present time. Call once per cycle."""
         before, rates, period = self._centre, _NOTHING, self._period
+        velocity = ZERO
         if mockup_in_lab is None:
             self._centre = None
         elif mockup_in_lab != self._command:
-            self._centre = centre = compose(mockup_in_lab, self._centre_in_mockup)
+            self._centre = centre = self._centre_of(mockup_in_lab)
             if before is not None:
                 rates = _rates(before, centre, period)
+            if self._swings and self._command is not None:
+                velocity = scale(sub(mockup_in_lab[0], self._command[0]), 1.0 / period)
         self._command = mockup_in_lab
         earlier, self._rates = self._rates, rates
-        self.jolts.command(dist(earlier[:3], rates[:3]), dist(earlier[3:], rates[3:]))
+        speed_change = dist(earlier[:3], rates[:3]) + dist(velocity, self._origin_velocity)
+        self._origin_velocity = velocity
+        self.jolts.command(speed_change, dist(earlier[3:], rates[3:]))
         y0, y1, y2, y3, y4, y5 = self._loads[0]
         u0, u1, u2, u3, u4, u5 = self._unlagged
         v0, v1, v2, v3, v4, v5 = self._unlagged = self._load(earlier, rates, period)
@@ -104,7 +117,7 @@ class Payload:
         """Return by how much, N and Nm, the compensation may lately have been wrong."""
         samples = track.spaced(4, now - _LOOK_BACK)[::-1]
         times = [sample[0] for sample in samples]
-        centres = [compose(sample[1:], self._centre_in_mockup) for sample in samples]
+        centres = [self._centre_of(sample[1:]) for sample in samples]
         rates = [
             _rates(centres[i], centres[i + 1], times[i + 1] - times[i])
             for i in range(len(times) - 1)
@@ -116,6 +129,9 @@ class Payload:
             force = max(force, _disagreement(measured[:3], expected[:3]))
             torque = max(torque, _disagreement(measured[3:], expected[3:]))
         return force, torque + force * self._arm
+
+    def _centre_of(self, mockup: Pose) -> Pose:
+        return compose((ZERO, mockup[1]) if self._swings else mockup, self._centre_in_mockup)
 
     def _load(self, before: Six, after: Six, step: float) -> Six:
         """Return Newton's and Euler's terms, from the velocities half a step to either side."""

@@ -1,10 +1,13 @@
 """One force/torque sensor: from its raw reading to the load on its mock-up."""
 
+from collections import deque
 from math import dist, hypot, sqrt
 
 from hilbridge.config.base import Craft
 from hilbridge.config.contact import Tool
 from hilbridge.config.facility import Facility
+from hilbridge.contact.sensing.arms import ArmObserver
+from hilbridge.contact.sensing.drift import Drift
 from hilbridge.contact.sensing.payload import Payload
 from hilbridge.contact.sensing.track import PoseTrack
 from hilbridge.geometry import (
@@ -13,8 +16,9 @@ from hilbridge.geometry import (
     Matrix,
     Pose,
     Wrench,
-    add_scaled,
+    add,
     compose,
+    dot,
     matrix_from_quat,
     norm,
     quat_mul,
@@ -34,15 +38,17 @@ STANDARD_TOOL = Tool(
 
 SIGMAS = 7.0
 """The noise threshold. Gaussian noise on three axes passes it once in 10¹⁰ samples."""
-_LEAST_THRESHOLDS = (0.1, 0.02)
+LEAST_THRESHOLDS = (0.1, 0.02)
 """N and Nm."""
 _TARE_SAMPLES = 50
 _STILL = (2e-4, 5e-4)
 """A robot that moves less than this during a tare stands still, m and rad."""
 _LEAST_TURN = 1e-5
 """Half an angle, rad. Overlooking it costs 20 parts in a million of the tool's weight."""
-_DRIFT_TIME = 2.0
-"""Time constant with which the bias follows a load that is below the threshold, s."""
+_REMEMBERED = 0.12
+"""For how long loads are kept, s."""
+_CROSSTALK_LEVER = 0.1
+"""Beyond the tool's centre: how a doubtful force becomes a doubtful torque, m."""
 
 
 def believed_tool(facility: Facility, craft: Craft) -> Tool:
@@ -58,16 +64,22 @@ def sensor_in_mockup(facility: Facility, craft: Craft) -> Pose:
 
 
 class Conditioner:
-    """Takes bias, weight and inertia out of one sensor's readings."""
+    """Takes cross-talk, bias, weight and inertia out of one sensor's readings."""
 
     def __init__(self, facility: Facility, craft: Craft, period: float, track: PoseTrack) -> None:
         calibration, tool = facility.calibration, believed_tool(facility, craft)
         self.track = track
         self.sensor_in_mockup = sensor_in_mockup(facility, craft)
         centre_in_mockup = compose(self.sensor_in_mockup, (tool.centre, NO_ROTATION))
-        self.payload = Payload(tool, centre_in_mockup, period, calibration)
+        arm = calibration.robots.get(craft)
+        self.arm = arm and ArmObserver(arm, tool.mass, period)
+        """The arm that carries the sensor, if it has been calibrated."""
+        swings = arm is not None and arm.mode_hz is not None
+        self.payload = Payload(tool, centre_in_mockup, period, calibration, swings)
         self.load: Wrench = NO_WRENCH
         """On the mock-up, in lab axes, with the torque about the sensor's origin."""
+        self.history: deque[Wrench] = deque(maxlen=max(2, round(_REMEMBERED / period)))
+        """The last values of `load`, oldest first."""
         self.time = 0.0
         """When that load acted, on the clock of the robot's poses, s."""
         self.silent = True
@@ -75,8 +87,11 @@ class Conditioner:
         self.tared = False
         self.noise = (0.0, 0.0)
         """One sigma per axis, N and Nm."""
-        self.thresholds = _LEAST_THRESHOLDS
+        self.thresholds = LEAST_THRESHOLDS
         """Below these a load is noise, N and Nm."""
+        self._thresholds_at_rest = LEAST_THRESHOLDS
+        self._drift = Drift(tool.mass * calibration.gravity)
+        self._crosstalk = tool.crosstalk
         self._given_thresholds = (calibration.force_threshold, calibration.torque_threshold)
         self._centre = tool.centre
         compensated = facility.sensors[craft].compensates_payload
@@ -98,11 +113,21 @@ class Conditioner:
         z += self._weight
         x, y, z = a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
         (fx, fy, fz), (tx, ty, tz) = reading.wrench_in_sensor
+        if self._crosstalk is not None:
+            fx, fy, fz, tx, ty, tz = (
+                value - dot(leak, reading.wrench_in_sensor[0])
+                for value, leak in zip((fx, fy, fz, tx, ty, tz), self._crosstalk, strict=True)
+            )
         (bx, by, bz), (mx, my, mz) = self._bias
         cx, cy, cz = self._centre
         fx += x - bx
         fy += y - by
         fz += z - bz
+        if self.arm is not None:
+            force = (a * fx + b * fy + c * fz, d * fx + e * fy + f * fz, g * fx + h * fy + i * fz)
+            u, v, w = self.arm.update(time, self.track.pose(time)[0], force, self.tared)
+            u, v, w = a * u + d * v + g * w, b * u + e * v + h * w, c * u + f * v + i * w
+            fx, fy, fz, x, y, z = fx + u, fy + v, fz + w, x + u, y + v, z + w
         tx += cy * z - cz * y + turn_x - mx
         ty += cz * x - cx * z + turn_y - my
         tz += cx * y - cy * x + turn_z - mz
@@ -113,6 +138,7 @@ class Conditioner:
             (a * fx + b * fy + c * fz, d * fx + e * fy + f * fz, g * fx + h * fy + i * fz),
             (a * tx + b * ty + c * tz, d * tx + e * ty + f * tz, g * tx + h * ty + i * tz),
         )
+        self.history.append(self.load)
 
     def is_jolted(self) -> bool:
         """Return whether the newest pose shows a jolt that the sensor must have felt."""
@@ -133,24 +159,29 @@ class Conditioner:
             return
         columns = list(zip(*self._window, strict=True))
         means = [sum(column) / len(column) for column in columns]
-        self._shift_bias(((means[0], means[1], means[2]), (means[3], means[4], means[5])), 1.0)
+        self._shift_bias(((means[0], means[1], means[2]), (means[3], means[4], means[5])))
         self.noise = (_sigma(columns[:3], means[:3]), _sigma(columns[3:], means[3:]))
         force, torque = (
             max(SIGMAS * sigma, least) if given is None else given
             for sigma, least, given in zip(
-                self.noise, _LEAST_THRESHOLDS, self._given_thresholds, strict=True
+                self.noise, LEAST_THRESHOLDS, self._given_thresholds, strict=True
             )
         )
-        self.thresholds = (force, torque)
+        self.thresholds = self._thresholds_at_rest = (force, torque)
         self.tared, self._window_start = True, None
 
     def abandon_tare(self) -> None:
         """Drop the samples of an unfinished tare."""
         self._window_start = None
 
-    def follow_drift(self, interval: float) -> None:
-        """Move the bias towards the present load, which has to be noise. `interval` is in s."""
-        self._shift_bias(self._unbiased, interval / _DRIFT_TIME)
+    def follow_drift(self, interval: float, apart: bool) -> None:
+        """Correct the bias for the last `interval` seconds. `apart`: nothing can be touching."""
+        (force, torque), drift = self._thresholds_at_rest, self._drift
+        residual = self._unbiased if apart and self.silent else None
+        noise = max(force, LEAST_THRESHOLDS[0]) / SIGMAS
+        self._shift_bias(drift.correction(self._matrix[2], residual, noise, interval))
+        lever = norm(self._centre) + _CROSSTALK_LEVER
+        self.thresholds = (force + drift.doubt, torque + drift.doubt * lever)
 
     def _axes(self, time: float) -> Matrix:
         """Return the sensor's axes in the lab, renewed once it has turned by enough to matter."""
@@ -160,9 +191,8 @@ class Conditioner:
             self._matrix = matrix_from_quat(quat_mul(quat_normalized(q), self.sensor_in_mockup[1]))
         return self._matrix
 
-    def _shift_bias(self, error: Wrench, share: float) -> None:
-        force, torque = self._bias
-        self._bias = (add_scaled(force, error[0], share), add_scaled(torque, error[1], share))
+    def _shift_bias(self, error: Wrench) -> None:
+        self._bias = (add(self._bias[0], error[0]), add(self._bias[1], error[1]))
 
 
 def _is_near(a: Pose, b: Pose) -> bool:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from math import inf
 from typing import Any, NamedTuple
 
-from hilbridge.config.contact import Contact
+from hilbridge.config.contact import Calibration, Contact
 from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.contact.rendering.compensation import flight_spring, lab_spring
 from hilbridge.contact.rendering.flight_contact import FEWEST_CYCLES, Spring
-from hilbridge.contact.rendering.requirements import checked_contact, reference_spring
+from hilbridge.contact.rendering.requirements import checked_contact
 from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.contact.sensing.sensor import believed_tool
 from hilbridge.contact.stability.delayed_spring import (
@@ -48,7 +48,9 @@ def assess(
         InputError: The contact cannot be rendered at all; the message starts with the key.
     """
     contact = checked_contact(scenario, facility, world)
-    model = loop_model(contact, facility, period, effective_mass(scenario, contact, world))
+    touched = facility.calibration.contact.touched if facility else None
+    place = contact if contact.has_geometry else contact.model_copy(update=dict(touched or {}))
+    model = loop_model(contact, facility, period, effective_mass(scenario, place, world))
     stable = model.is_stable()
     stiffness, damping = model.rendered
     data: dict[str, Any] = {
@@ -79,7 +81,7 @@ def assess(
     elif model.cycles < _ACCURATE_CYCLES:
         text += f" Below {_ACCURATE_CYCLES:g} cycles the result is coarse: shorten period_ms."
     elif model.mode == "passivity" and model.delay > _SHORT_DELAY * model.cycles * period:
-        text += " The delay is a large part of the impact, so the peak force will be too high."
+        text += " The delay is a large part of the impact, so the peak force will be off."
     for craft, sensor in facility.sensors.items() if facility else ():
         if facility and not sensor.emulated and craft not in facility.calibration.tools:
             text += f" The {craft}'s tool is not calibrated: run 'hilbridge calibrate'."
@@ -90,10 +92,10 @@ def loop_model(
     contact: Contact, facility: Facility | None, period: float, mass: float
 ) -> LoopModel:
     """Return the model of a contact's loop, for an effective mass in kg."""
-    flight = flight_spring(contact) or reference_spring(contact, facility)
+    calibration = facility.calibration if facility else Calibration()
+    flight = flight_spring(contact) or lab_spring(calibration)
     if facility is None:
         return LoopModel("predictor", mass, flight, flight, 0.0, period)
-    calibration = facility.calibration
     return LoopModel(
         contact.compensation,
         mass,
@@ -106,6 +108,7 @@ def loop_model(
         calibration.stiffness_tolerance,
         calibration.delay_tolerance_ms / 1000.0,
         max((believed_tool(facility, craft).mass for craft in facility.sensors), default=0.0),
+        calibration.servo_lag_ms / 1000.0,
     )
 
 
@@ -113,9 +116,11 @@ def effective_mass(scenario: Scenario, contact: Contact, world: World) -> float:
     """Return the least effective mass, kg, of the places where the probe may be expected to hit.
 
     Attitudes and joints are taken as they are now. On a plate, the place in front of the probe
-    counts too, if it lies on the target.
+    counts too, if it lies on the target. Without geometry, the impact is taken to be central.
     """
     sim, target = SimView(contact, world), world.pose("target")
+    if not contact.has_geometry:
+        return 1.0 / sim.central_mobility()
     places = sim.surface.samples()
     if contact.plane is not None:
         ahead = add_scaled(sim.point, sim.normal, sim.depth)
@@ -132,7 +137,8 @@ def effective_mass(scenario: Scenario, contact: Contact, world: World) -> float:
 def _cures(model: LoopModel, contact: Contact, has_lab: bool) -> list[str]:
     """Return single changes, each of which makes the loop stable."""
     cures = []
-    if contact.stiffness is not None and model._replace(mode="predictor").is_stable():
+    modelled = contact.stiffness is not None and contact.has_geometry
+    if modelled and model._replace(mode="predictor").is_stable():
         cures.append('scenario.contact.compensation = "predictor"')
     if model._replace(mode="passivity").is_stable() and has_lab and not cures:
         cures.append('scenario.contact.compensation = "passivity", with the lab\'s own stiffness')

@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 
 from hilbridge.config.contact import Compensation
 from hilbridge.contact.rendering.flight_contact import FEWEST_CYCLES, Spring
-from hilbridge.contact.rendering.lead import lead_time_constant
+from hilbridge.contact.rendering.lead import INERTIA_LEFT, loudest_lead
+from hilbridge.contact.rendering.lead_filter import Plant, exact_taps
 from hilbridge.contact.stability.delayed_spring import critical_delay
 
 _IDENTIFIED_TO = 0.001
 """The share of the lab's stiffness that is left unexplained once it has been identified."""
-_INERTIA_LEFT = 0.3
-"""The share of the tool's inertia that is taken to escape its compensation in a fast vibration."""
 _MOST_GROWTH = {"predictor": 1.01, "passivity": 1.6}
 """Per bounce, in speed. `passivity` has an energy account that removes this much."""
 _MOST_DELAY_CYCLES = 24
@@ -45,6 +44,8 @@ class LoopModel(NamedTuple):
     """s."""
     tool_mass: float = 0.0
     """kg."""
+    servo_lag: float = 0.0
+    """The part of the delay that is a first-order lag, s."""
 
     @property
     def rendered(self) -> Spring:
@@ -64,10 +65,8 @@ class LoopModel(NamedTuple):
     @property
     def chatters(self) -> bool:
         """Whether what is left of the tool's inertia can feed a vibration at the cycle's rate."""
-        gain = 1.0
-        if self.mode == "passivity":
-            gain += self.delay / (lead_time_constant(self.delay, self.period) + 0.5 * self.period)
-        return _INERTIA_LEFT * self.tool_mass * gain >= self.mass
+        gain = self._lead(self._step(self.delay))[1] if self.mode == "passivity" else 1.0
+        return INERTIA_LEFT * self.tool_mass * gain >= self.mass
 
     def is_stable(self) -> bool:
         """Return whether the loop is stable wherever the truth lies within the tolerances."""
@@ -109,12 +108,13 @@ class LoopModel(NamedTuple):
         return worst
 
     def _step(self, delay: float) -> float:
-        return max(self.period, min(delay / _MOST_DELAY_CYCLES, self.cycles * self.period / 20.0))
+        most = _MOST_DELAY_CYCLES / (4.0 if self.mode == "passivity" else 1.0)  # Its taps are long.
+        return max(self.period, min(delay / most, self.cycles * self.period / 20.0))
 
     def _characteristic(self, error: float, delay: float) -> Series:
         """Return the leapfrog's polynomial: inertia plus the force per unit of depth."""
         step = self._step(delay)
-        if delay > 200.0 * step:  # Hopeless, and too long a polynomial.
+        if delay > (15.0 if self.mode == "passivity" else 200.0) * step:  # Hopeless, and long.
             return np.array([1.0, -2.0])
         stiffness, damping = self.rendered
         inertia = self.mass / step**2 * np.array([1.0, -2.0, 1.0])
@@ -126,11 +126,16 @@ class LoopModel(NamedTuple):
         force = np.convolve(late, _spring(stiffness + error, damping, step))
         if self.mode != "passivity":
             return _sum(inertia, force)
-        smoothing = lead_time_constant(self.delay, step)
-        kept = smoothing / (step + smoothing)
-        lag = np.array([1.0, -kept])
-        lead = lag + self.delay / (step + smoothing) * np.array([1.0, -1.0])
-        return _sum(np.convolve(inertia, lag), np.convolve(force, lead))
+        speed = np.array([1.0, -1.0]) / step
+        by_kicks = step * np.convolve(np.convolve(speed, speed), self._lead(step)[0])
+        return _sum(
+            inertia, np.convolve(force, _sum(np.r_[1.0, 0.0] + self.delay * speed, by_kicks))
+        )
+
+    def _lead(self, step: float) -> tuple[Series, float]:
+        """Return the lead's taps for rigid arms, and its greatest gain."""
+        loudest = loudest_lead(self.mass, self.tool_mass)
+        return exact_taps(Plant(self.delay, self.servo_lag), step, loudest)
 
 
 def _spring(stiffness: float, damping: float, step: float) -> Series:

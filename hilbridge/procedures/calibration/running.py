@@ -16,9 +16,10 @@ from hilbridge.errors import SafetyError
 from hilbridge.launch.devices import all_emulated
 from hilbridge.launch.running import Watcher, run_program
 from hilbridge.log.reader import open_session
-from hilbridge.procedures.calibration.fit import Findings, analyse
+from hilbridge.procedures.calibration.fit import analyse
 from hilbridge.procedures.calibration.motion import GAP, build
 from hilbridge.procedures.calibration.poses import fit_poses
+from hilbridge.procedures.calibration.samples import Findings
 from hilbridge.signals import ignore
 
 
@@ -37,7 +38,8 @@ def calibrate(
 
     Args:
         facility: What is not measured is carried over from its calibration.
-        scenario: Its contact says where probe and surface are. With None nothing is pressed.
+        scenario: Its contact says where probe and surface are; without geometry, its start and
+            its velocity say where to look for them. With None nothing is pressed.
         session: Where the log goes. Default: a new folder below `sessions`.
         virtual: Calibrate the emulators, in virtual time.
         enable_motion: Allow robots that are not emulated to move.
@@ -59,9 +61,13 @@ def calibrate(
         where = f" The log is in {result.folder}." if result.folder else ""
         raise SafetyError(f"{result.cause} No calibration was written.{where}")
     calibrated = all_emulated(facility) if virtual else facility
-    findings = analyse(open_session(result.folder), calibrated, options.get("normal"))
+    has_geometry = contact is not None and contact.has_geometry
+    findings = analyse(open_session(result.folder), calibrated, options.get("normal"), has_geometry)
     if scenario is None:
-        findings.warnings.append("Stiffness and damping were not measured: name a contact plan.")
+        findings.warnings.append(
+            "The contact, and the arms' stiffness and backlash, were not measured: name a contact "
+            "plan."
+        )
     if calibrated.emulated and not facility.emulated:
         findings.warnings.append("These are the emulators' values, and not your lab's.")
     what = f"{'emulators of ' if calibrated.emulated else ''}'{facility.name}'"
@@ -86,12 +92,23 @@ def calibrate_tool(poses: Path, base: Calibration, craft: Craft) -> Findings:
 
 
 def _pressing(scenario: Scenario, facility: Facility) -> dict[str, Any]:
-    """Return the options that put the probe in front of the plate's point or the cone's apex."""
+    """Return the options that put the probe in front of the plate's point or the cone's apex.
+
+    Hardware without a model is approached from the plan's start, as the plan approaches it.
+    """
     world = Flight(scenario, 0.004, ignore).world
     sim = SimView(checked_contact(scenario, facility, world), world)
-    point, normal = sim.surface.samples()[0]
     target, carrier = world.pose("target"), world.pose(sim.carrier)
-    goal = g.transform(target, g.add_scaled(point, normal, GAP / facility.length_scale))
+    if sim.has_geometry:
+        point, normal = sim.surface.samples()[0]
+        goal = g.transform(target, g.add_scaled(point, normal, GAP / facility.length_scale))
+    else:
+        sim.measure_speed()
+        coming = g.dot(sim.velocity, sim.point) < 0.0
+        goal, normal = (
+            sim.probe_in_scenario,
+            g.unit(g.scale(sim.velocity, -1) if coming else sim.point),
+        )
     return {
         "scenario": scenario.model_dump(mode="json", by_alias=True),
         "chaser": (g.add(carrier[0], g.sub(goal, sim.probe_in_scenario)), carrier[1]),
@@ -102,4 +119,4 @@ def _pressing(scenario: Scenario, facility: Facility) -> dict[str, Any]:
 
 def _stamped(calibration: Calibration, source: str) -> Calibration:
     stamp = f"{source[:400]}, {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
-    return calibration.model_copy(update={"source": stamp})
+    return calibration.model_copy(update={"source": stamp, "format": 2})

@@ -1,0 +1,84 @@
+"""The filter that tells from the contact's last kicks how far ahead to send the robots.
+
+The way ahead is the horizon times the speed, plus each recent kick times its tap. For `passivity`
+the taps are a Wiener filter: they keep the arm's tip nearest to the simulated pose, over the forces
+of impacts that are not too short for the delay, at a price on rough commands. They know the robot's
+delay and mode, and nothing of the contact.
+"""
+
+from functools import lru_cache
+from math import ceil, pi, tau
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Taps = NDArray[np.float64]
+"""Seconds, for the newest kick first."""
+
+_SHORTEST_DELAYS, _SHORTEST_CYCLES = 7.5, 20.0
+"""The taps are made for impacts that last at least this long."""
+_ROUGHNESS = 1.3e-4
+"""The price of the command's jerk, against the tip's error."""
+_KNOTS = 40
+"""Long filters are straight between this many taps."""
+_LEAST_GAIN = 2.0
+
+
+class Plant(NamedTuple):
+    """What lies between a command and the tip."""
+
+    delay: float
+    """All of it, s."""
+    lag: float = 0.0
+    """The part that is a first-order lag, s."""
+    mode_hz: float | None = None
+    mode_damping: float = 0.03
+
+
+def smooth_taps(horizon: float, period: float) -> Taps:
+    """Return taps that only soften the lead by the speed: two lags of a quarter of the horizon."""
+    times = np.arange(1, ceil(3.0 * horizon / period) + 1) * period / (0.25 * horizon)
+    return -horizon * (1.0 + times) * np.exp(-times)
+
+
+@lru_cache(maxsize=64)
+def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float]:
+    """Return the taps, and the most by which they make the tip's motion exceed the simulated one.
+
+    Args:
+        plant: The robot.
+        period: The cycle, s.
+        loudest: That factor is to stay below this, at the cost of accuracy.
+    """
+    corner = pi / max(_SHORTEST_DELAYS * plant.delay, _SHORTEST_CYCLES * period)
+    rates = np.geomspace(0.07 * corner, pi / period, 300)
+    s, back = 1j * rates, np.exp(-1j * rates * period)
+    lag = min(plant.lag, plant.delay)
+    robot = np.exp((lag - plant.delay) * s) / (1.0 + lag * s)
+    length = max(8.0 * plant.delay, 12.0 * period)
+    if plant.mode_hz is not None:
+        mode = tau * plant.mode_hz
+        spring = mode * mode + 2.0 * plant.mode_damping * mode * s
+        robot, length = robot * spring / (s * s + spring), max(length, 1.3 / plant.mode_hz)
+    ages = np.arange(ceil(length / period))
+    knots = np.unique(np.round(len(ages) * np.linspace(0.0, 1.0, _KNOTS + 1) ** 1.3))
+    hats = np.column_stack([np.interp(ages, knots, each) for each in np.eye(len(knots))[:-1]])
+    speed = (1.0 - back) / period
+    plain, by_knot = (
+        1.0 + plant.delay * speed,
+        period * speed[:, None] ** 2 * (back[:, None] ** ages @ hats),
+    )
+    error = np.sqrt(rates / (1.0 + (rates / corner) ** 4)) * (corner / np.abs(speed)) ** 2
+    rough = np.sqrt(rates) * np.abs(speed) * _ROUGHNESS / corner
+    for _ in range(12):
+        design = np.vstack([(error * robot)[:, None] * by_knot, rough[:, None] * by_knot])
+        wanted = np.r_[error * (1.0 - robot * plain), -rough * plain]
+        heights = np.linalg.lstsq(
+            np.vstack([design.real, design.imag]), np.r_[wanted.real, wanted.imag]
+        )[0]
+        gain = float(np.abs(robot * (plain + by_knot @ heights)).max())
+        if gain <= max(loudest, _LEAST_GAIN):
+            break
+        rough *= 1.6
+    return hats @ heights, gain
