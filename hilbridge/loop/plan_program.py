@@ -82,6 +82,9 @@ class PlanProgram:
         world, frames = self._world, (self._carried, "target")
         now = [world.pose(frame) for frame in frames]
         later = [extrapolate(world.pose(f), world.twist(f), self._period) for f in frames]
+        if self._contact is not None:
+            for poses in (now, later):
+                poses[0] = self._contact.ahead(poses[0], poses[1], advance=False)
         return self._mapping.place(*now), self._mapping.peek(*later)
 
     @property
@@ -115,6 +118,8 @@ class PlanProgram:
         sequencer.update(row)
         self.step, self.outcome = sequencer.step, sequencer.outcome
         if self.outcome is not None:
+            if self._contact is not None:
+                self._contact.close()
             return None
         if self.guidance is not None:
             self.guidance.apply(row[0], self._answer)
@@ -123,7 +128,10 @@ class PlanProgram:
         self.flight.advance()
         if self._mapping is None:
             return None
-        return self._mapping.place(self._world.pose(self._carried), self._world.pose("target"))
+        carrier, target = self._world.pose(self._carried), self._world.pose("target")
+        if self._contact is not None:
+            carrier = self._contact.ahead(carrier, target, advance=True)
+        return self._mapping.place(carrier, target)
 
     def _validate_actions(self, plan: Plan) -> None:
         for number, step in enumerate(plan.step, start=1):

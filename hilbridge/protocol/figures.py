@@ -1,9 +1,7 @@
-"""The protocol's charts: signals with steps and limits, impacts, and timing."""
+"""The protocol's charts: signals with steps and limits, and timing."""
 
 from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from hilbridge.log.reader import Session
 from hilbridge.protocol.charts import Chart, Limit, Line, Span
@@ -42,18 +40,6 @@ def _limits(step: dict[str, Any], check: dict[str, Any], line: int) -> Iterator[
     start = step["end"] if check["stat"] == "final" else step["start"]
     if check["stat"] not in ("mean", "rms"):
         yield from (Limit(start, step["end"], value, line, check["passed"]) for value in values)
-
-
-def impact_charts(survey: Survey, impacts: list[dict[str, Any]]) -> Iterator[Chart]:
-    """Yield the force of each of the first impacts, over the delay-free force."""
-    for impact, envelope in zip(impacts, survey.impact_forces, strict=False):
-        start = impact.get("start") or 0.0
-        lines = [Line("as rendered", *envelope.line(1))]
-        if curve := (impact.get("reference") or {}).get("curve"):
-            times, forces = np.array(curve, dtype=np.float64).T
-            lines.append(Line("delay-free", start + times, forces, dashed=True))
-        invalid = "" if impact.get("valid", True) else " (INVALID)"
-        yield Chart(f"Impact {impact['number']}{invalid}: contact force [N]", lines)
 
 
 def timing_chart(survey: Survey) -> Chart:

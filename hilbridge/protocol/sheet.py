@@ -12,6 +12,7 @@ from hilbridge.protocol.blocks import Block, Cell, facts, heading, table, text
 from hilbridge.protocol.differences import force_text
 from hilbridge.protocol.figures import signal_charts
 from hilbridge.protocol.findings import CLASSES
+from hilbridge.protocol.impacts import contact_section
 from hilbridge.protocol.survey import MOST_PLOTS, Survey
 from hilbridge.protocol.wording import (
     MISSING,
@@ -38,7 +39,7 @@ def make_sheet(protocol: dict[str, Any], survey: Survey) -> dict[str, Any]:
         *_errors(protocol),
         *_signing(protocol),
         *_steps(protocol["steps"], survey.session.plan.get("step") or []),
-        *details.impacts(protocol, survey),
+        *contact_section(protocol, survey),
         *_plots(protocol, survey),
         *details.timing(protocol, survey),
         *details.links(protocol),

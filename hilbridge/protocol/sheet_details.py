@@ -1,10 +1,10 @@
-"""The protocol's sections on impacts, timing, links, configuration and events."""
+"""The protocol's sections on timing, links, configuration and events."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from hilbridge.protocol.blocks import Block, Cell, facts, heading, table, text
-from hilbridge.protocol.figures import impact_charts, timing_chart
+from hilbridge.protocol.figures import timing_chart
 from hilbridge.protocol.punctuality import HICCUPS, LATE_SHARE, length_of
 from hilbridge.protocol.survey import Survey
 from hilbridge.protocol.wording import MISSING, counted, number, setting
@@ -12,48 +12,11 @@ from hilbridge.signals import Event
 
 _MOST_ROWS = 200
 _MOST_STALLS = 10
-_IMPACT_VALUES = (
-    ("speed_in", "Speed in\n[mm/s]", 1e3),
-    ("speed_out", "Speed out\n[mm/s]", 1e3),
-    ("restitution", "Restitution", 1),
-    ("peak_force", "Peak force\n[N]", 1),
-    ("duration", "Duration\n[ms]", 1e3),
-    ("energy", "Energy\ngained [mJ]", 1e3),
-)
 _SHOWN_ELSEWHERE = ("links", "step-end", "preflight", "stability", "change", "attempt")
 
 
 def _scaled(value: object, factor: float, digits: int = 4) -> str:
     return number(value * factor, digits) if isinstance(value, int | float) else MISSING
-
-
-def impacts(protocol: dict[str, Any], survey: Survey) -> Iterator[Block]:
-    """Yield each impact beside its delay-free result."""
-    found = protocol["impacts"]
-    if not found and not protocol["stability"]:
-        return
-    yield heading("Contact")
-    if protocol["stability"]:
-        yield facts(("Stability check", protocol["stability"]["text"]))
-    if not found:
-        yield text("No impact was completed.")
-        return
-    rows: list[list[str | Cell]] = []
-    for impact in found[:_MOST_ROWS]:
-        name = f"{impact['number']}, at {number(impact.get('start'), 6)} s"
-        state = "as rendered" if impact.get("valid", True) else Cell("INVALID", "fail")
-        rows.append([name, state, *(_scaled(impact.get(k), f) for k, _, f in _IMPACT_VALUES)])
-        if reference := impact.get("reference"):
-            cells = [
-                "",
-                "delay-free",
-                *(_scaled(reference.get(k), f) for k, _, f in _IMPACT_VALUES),
-            ]
-            rows.append([Cell(cell, "muted") for cell in cells])
-    yield table(["Impact*", "Result", *(f"{title}>" for _, title, _ in _IMPACT_VALUES)], rows)
-    if len(found) > _MOST_ROWS:
-        yield text(f"All {len(found)} impacts are listed in protocol.json.")
-    yield from ({"kind": "chart", "svg": chart.svg()} for chart in impact_charts(survey, found))
 
 
 def timing(protocol: dict[str, Any], survey: Survey) -> Iterator[Block]:

@@ -154,7 +154,8 @@ def test_what_if_with_other_commands_lets_the_contact_respond(session, tmp_path,
     code, out, _ = cli(capsys, "replay", session, *changes, "--out", tmp_path / "if", "--json")
     answer = json.loads(out)
     assert (code, answer["source"]) == (1, "emulators")
-    assert answer["difference"]["t"] == pytest.approx(0.25, abs=0.01)  # 5 mm at 20 mm/s
+    # 5 mm at 20 mm/s. The touch has to be felt, which lost packets put off by some cycles.
+    assert 0.248 <= answer["difference"]["t"] <= 0.27
     assert answer["after"]["impacts"][0]["restitution"] == pytest.approx(1, abs=0.01)
     logs = (open_session(folder).events for folder in (session, tmp_path / "if"))
     then, now = ([(e.t, e.data["command"]) for e in log if e.kind == "operator"] for log in logs)
