@@ -9,10 +9,12 @@ from hilbridge.config.loading import load_facility, load_plan
 from hilbridge.errors import InputError
 from hilbridge.launch import run, simulate
 from hilbridge.launch.preflight.rehearsal import preflight
+from hilbridge.log.reader import open_session
 from tests.launch.test_shipped_facilities import short_plan
 from tests.support.facility import Cell, lab, rates
+from tests.support.running import hilbridge
 
-FIXED_CHASER = "facility.robots.chaser.fixed={ position = [23.3, 0, 2] }"
+FIXED_CHASER = "facility.robots.chaser.fixed={ position = [24, 0, 2] }"
 
 
 def relative_pose(trace, chaser, target):
@@ -75,7 +77,25 @@ def test_mistakes_are_named(assignment, words):
         load_facility("emulated-single", [assignment])
 
 
-@pytest.mark.parametrize("plan", ["bounce", pytest.param("playback", marks=pytest.mark.full)])
-def test_shipped_plans_pass_with_one_robot(plan, tmp_path):
-    result = run(load_plan(plan, "emulated-single"), tmp_path, virtual=True)
+@pytest.mark.parametrize("keys", [["emulated-single"], ["emulated-epos", FIXED_CHASER]], ids=len)
+def test_bounce_passes_on_what_the_sensor_feels(keys, tmp_path):
+    result = run(load_plan("bounce", keys[0], keys[1:]), tmp_path, virtual=True)
     assert result.verdict == "pass", result.cause
+    # The flight contact peaks at 39.4 N, and the lab's spring is a quarter as stiff.
+    load = open_session(result.folder)["sensor.chaser.load.force.x"]
+    assert np.abs(load).max() == pytest.approx(39.4 / 4, rel=0.2)
+
+
+@pytest.mark.full
+def test_playback_passes(tmp_path):
+    result = run(load_plan("playback", "emulated-single"), tmp_path, virtual=True)
+    assert result.verdict == "pass", result.cause
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("command", [["calibrate", "bounce"], ["commission", "--enable-motion"]])
+def test_the_procedures_work_with_one_robot(command, tmp_path):
+    files = ["--out", tmp_path / "found.toml"] if command[0] == "calibrate" else []
+    flags = ["--facility", "emulated-single", "--virtual", "--session", tmp_path / "session"]
+    done = hilbridge(*command, *files, *flags)
+    assert done.returncode == 0, done.stdout + done.stderr
