@@ -34,8 +34,8 @@ def calibration_text(calibration: Calibration) -> str:
 def summary(calibration: Calibration, details: dict[str, float]) -> str:
     """Return a table of the values that were measured, going by the `details` of the findings."""
     rows = {}
-    if "chaser_delay_ms" in details:
-        parts = f"chaser {details['chaser_delay_ms']:.2f}, target {details['target_delay_ms']:.2f}"
+    if moving := [craft for craft in ("chaser", "target") if f"{craft}_delay_ms" in details]:
+        parts = ", ".join(f"{craft} {details[f'{craft}_delay_ms']:.2f}" for craft in moving)
         sensor = details.get("sensor_age_ms", 0.0) + calibration.sensor_delay_ms
         rows["Loop delay"] = f"{calibration.delay_ms:.2f} ms ({parts}, sensor {sensor:.2f})"
         rows |= {
