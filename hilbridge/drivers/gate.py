@@ -56,6 +56,7 @@ class Gate:
         """Forget the path. The next command begins a new one, from where the robots rest."""
         self._path.clear()
         self._told.clear()
+        self._slacks = [0.0, 0.0]
         self.restarting = self.waiting = self._halted = False
         for feed in self._feeds:
             feed.release()
@@ -72,9 +73,8 @@ class Gate:
             robot.check_silence(now)
         chaser, target = self._feeds
         if not self.restarting and (chaser.broken or target.broken):
-            self.restarting = True
-            self._places, self._slacks = [self._newest, self._newest], [0.0, 0.0]
-        if not (self.restarting and self._halted and min(self._slacks) == 1.0):
+            self.restarting, self._places = True, [self._newest, self._newest]
+        if not (self._halted and min(self._slacks) == 1.0):
             self._path.append(commands)
             self._newest += 1
         self._waits = 0
@@ -101,7 +101,7 @@ class Gate:
         """Move both robots on by one period of their own pace."""
         period, places, slacks = time - self._told[-1][0], self._places, self._slacks
         for index, feed in enumerate(self._feeds):
-            if feed.broken and not (self._halted and slacks[index] == 1.0):
+            if feed.broken:
                 places[index], slacks[index] = self._place(index, feed.sent_at), 1.0
                 if feed.in_touch and not feed.halted:
                     feed.resume()
@@ -119,7 +119,7 @@ class Gate:
         if max(behind) * period > LONGEST_BACKLOG and not self._halted:
             self._robots[behind.index(max(behind))].give_up()
             self.halt()
-        if self._halted and min(self._slacks) == 1.0:
+        if self._halted:  # All that counts now is whether more will be sent.
             behind = [float(feed.moving) for feed in self._feeds]
         elif max(behind) < _EXACT and max(self._slacks) < _EXACT:
             behind, self.restarting = [0.0, 0.0], False

@@ -198,8 +198,7 @@ class RobotDriver(Device):
         if not self._seated or self.condition in _MOVED_BY_OTHERS:
             self._seated = True
             self.seat()
-        self._previous = feed.held
-        self._step_time = elapsed if 0.5 < elapsed / self.period < 2.5 else self.period
+        self._previous, self._step_time = feed.held, elapsed
         if feed.answer(goal, elapsed, self.period, heard, pending):
             self._previous = feed.held
             self.counters["gaps"] += 1
@@ -209,9 +208,10 @@ class RobotDriver(Device):
 
     def twist(self) -> tuple[Twist, float]:
         """Return the TCP's twist in base axes and the rail's speed that led to `held`."""
-        a, b, rate = self._previous, self.held, 1.0 / self._step_time
+        a, b, step = self._previous, self.held, self._step_time
         if a == b:
             return (ZERO, ZERO), 0.0
+        rate = 1.0 / (step if 0.5 < step / self.period < 2.5 else self.period)
         velocity = ((b[0] - a[0]) * rate, (b[1] - a[1]) * rate, (b[2] - a[2]) * rate)
         return (velocity, scale(rotation_between(a[3:7], b[3:7]), rate)), (b[7] - a[7]) * rate
 

@@ -9,12 +9,17 @@ from hilbridge.guard.guard import Guard
 from hilbridge.guard.motion import moved
 from hilbridge.readings import SensorReading, Status
 from hilbridge.signals import ignore
-from tests.support.facility import PERIOD, Cell, cubes, lab, pose, rates
+from tests.support.facility import PERIOD, Cell, Mirrored, cubes, lab, pose, rates
 
 FORWARD = rates(x=0.3, rail=0.3)
 ROOMY = ("robots.chaser.workspace={ min = [-99, -99, -99], max = [99, 99, 99] }",)
 SLOW_WRIST = ("robots.chaser.arm.speeds_deg=[99, 99, 99, 99, 99, 40]",)
 FAR_TARGET = ("robots.target.base.position=[40, 0, 2]", "robots.target.workspace.max=[50, 2, 4]")
+
+
+@pytest.fixture(autouse=True, params=[Guard, pytest.param(Mirrored, marks=pytest.mark.full)])
+def for_chaser_and_target_alike(request, monkeypatch):
+    monkeypatch.setattr(Cell, "build", request.param)
 
 
 def moving(facility=None, **keys):

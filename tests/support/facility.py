@@ -1,5 +1,6 @@
 """A guard with perfect, delayed robots behind it, and an independent audit of its commands."""
 
+import re
 from collections import deque
 from functools import cache
 
@@ -8,13 +9,13 @@ from scipy.spatial.transform import Rotation
 
 from hilbridge.config.loading import load_facility
 from hilbridge.config.scenario import Scenario
-from hilbridge.geometry import NO_WRENCH, quat_from_rpy
+from hilbridge.geometry import NO_WRENCH, quat_from_rpy, scale
 from hilbridge.guard.guard import Guard
 from hilbridge.guard.motion import moved
+from hilbridge.guard.violation import Violation
 from hilbridge.mapping.mapping import Mapping
 from hilbridge.mapping.moves import move_to_start
 from hilbridge.readings import CRAFTS, Readings, RobotReading, SensorReading, Setpoint, Status
-from hilbridge.signals import ignore
 from hilbridge.twin.kinematics import Kinematics
 
 PERIOD = 0.004
@@ -39,12 +40,68 @@ def rates(x=0.0, y=0.0, z=0.0, roll=0.0, pitch=0.0, yaw=0.0, rail=0.0):
     return (x, y, z, *np.radians([roll, pitch, yaw]).tolist(), rail)
 
 
+def swapped(text):
+    return text and re.sub("chaser|target", lambda name: CRAFTS[name[0] == "chaser"], text)
+
+
+class Mirrored:
+    """A guard whose target a test takes for the chaser, and the other way round."""
+
+    def __init__(self, facility, scenario, period, emit):
+        chaser, target = facility.robots.pair
+        robots = facility.robots.model_copy(update={"chaser": target, "target": chaser})
+        sensors = {swapped(craft): sensor for craft, sensor in facility.sensors.items()}
+        facility = facility.model_copy(update={"robots": robots, "sensors": sensors})
+        if scenario is not None:
+            crafts = {"chaser": scenario.target, "target": scenario.chaser}
+            scenario = scenario.model_copy(update=crafts)
+        self.real = Guard(facility, scenario, period, emit)
+        self.envelopes, self.bounds = self.real.envelopes[::-1], self.real.bounds[::-1]
+        self.signals = [each._replace(name=swapped(each.name)) for each in self._turned("signals")]
+
+    def __getattr__(self, name):
+        return getattr(self.real, name)
+
+    command = property(lambda self: self.real.command[::-1])
+    fault = property(lambda self: swapped(self.real.fault))
+
+    @property
+    def violation(self):
+        if (found := self.real.violation) is None:
+            return None
+        texts = map(swapped, (found.problem, found.cure, found.robot))
+        return Violation(found.kind, *texts, found.joint)
+
+    def values(self):
+        return self._turned("values")
+
+    def arm(self, readings):
+        try:
+            return self.real.arm(Readings(*(pair[::-1] for pair in readings)))[::-1]
+        except Violation as found:
+            texts = map(swapped, (found.problem, found.cure, found.robot))
+            raise Violation(found.kind, *texts) from None
+
+    def check(self, proposed, readings, load, *second):
+        turned, opposite = proposed and proposed[::-1], (scale(load[0], -1.0), load[1])
+        command = self.real.check(turned, Readings(*(p[::-1] for p in readings)), opposite, *second)
+        return proposed if command is turned else command[::-1]
+
+    def _turned(self, name):
+        row = self.real.signals if name == "signals" else self.real.values()
+        return [*row[10:20], *row[:10], *row[20:]]
+
+
 class Cell:
     """Robots that follow the guard exactly, `delay` cycles late."""
 
+    build = Guard
+    """A test may put `Mirrored` here."""
+
     def __init__(self, facility=None, scenario=None, delay=4, period=PERIOD):
         self.facility, self.scenario, self.period = facility or lab(), scenario, period
-        self.guard = Guard(self.facility, scenario, period, ignore)
+        self.events = []
+        self.guard = self.build(self.facility, scenario, period, lambda *e: self.events.append(e))
         arms = [Kinematics(robot) for robot in self.facility.robots.pair]
         home = tuple(Setpoint(a.mockup_in_lab(a.home, a.home_rail), a.home_rail) for a in arms)
         self.pipe = deque([home] * (delay + 1), maxlen=delay + 1)
