@@ -52,7 +52,7 @@ class Device(ABC):
         latched: A status that outlasts its cause until the operator's reset, or READY.
         counters: Messages that were `received` (valid and new), `lost`, `invalid`, `stale` (old
             or repeated) and `foreign` (from another address); a driver may add more.
-        emulator: For an emulated device on UDP: its emulator, the only sender that is believed.
+        only_sender: For an emulated device on UDP: its emulator, the only sender that is believed.
     """
 
     def __init__(self, context: Context) -> None:
@@ -63,7 +63,7 @@ class Device(ABC):
         self.counters = dict.fromkeys(("received", "lost", "invalid", "stale", "foreign"), 0)
         self.timeline = context.timeline
         self.sender: Endpoint | None = None
-        self.emulator: Endpoint | None = None
+        self.only_sender: Endpoint | None = None
         self._intrusions, self._intruded = 0, -inf
         self._sampled = context.timeline.sync(context.timeline.now())
         self._placed = -inf
@@ -107,10 +107,10 @@ class Device(ABC):
     def is_foreign(self, sender: Endpoint, host: str, setting: str, now: float) -> bool:
         """Judge a sender other than `self.sender`, and count it if it is to be ignored."""
         where = f"{sender[0]}:{sender[1]}"
-        if self.emulator is not None:
-            if sender != self.emulator:
+        if self.only_sender is not None:
+            if sender != self.only_sender:
                 self.second_sender(where, now)
-            return sender != self.emulator
+            return sender != self.only_sender
         if sender[0] != host:
             self.counters["foreign"] += 1
             cure = f"If that is the device, correct {self.context.key}.{setting}."

@@ -52,7 +52,7 @@ class RobotDriver(Device):
         self.feed = Feed()
         if robot.emulated and split_address(robot.controller)[1]:
             host, port = split_address(robot.controller)
-            self.emulator = ("127.0.0.1" if host == "0.0.0.0" else host, port)
+            self.only_sender = ("127.0.0.1" if host == "0.0.0.0" else host, port)
         self.ending = False
         self.elapsed = 0.0
         self._resumes = context.facility.limits.resumes(context.facility.emulated)

@@ -27,7 +27,7 @@ class Header(NamedTuple):
     seq: int
     time: float
     status: Status
-    emulator: bool = False
+    is_emulator: bool = False
     """Whether it says that it is one of hilbridge's emulators."""
 
 

@@ -27,7 +27,7 @@ class _Senders:
     def is_foreign(self, header: Header, now: float) -> bool:
         """Judge a message. A run that has been followed by another never comes back."""
         runs = self._runs
-        if (self._emulated and not header.emulator) or (
+        if (self._emulated and not header.is_emulator) or (
             header.run in runs and header.run != runs[-1]
         ):
             self._device.second_sender("another adapter", now)

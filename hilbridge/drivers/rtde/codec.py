@@ -112,7 +112,7 @@ def decode_output(payload: bytes, recipe: int) -> Output:
         ValueError: It cannot be used. The text follows the words 'a message that'.
     """
     values = _OUTPUT.unpack(payload)
-    plausible = 0.0 <= values[1] < 1e10 and sum(map(abs, values[2:20])) < 1e7
+    plausible = 0.0 <= values[1] < 1e10 and sum(map(abs, values[2:20] + values[25:])) < 1e7
     if values[0] != recipe or not plausible or max(map(abs, values[20:23])) > 100:
         raise ValueError("has impossible values")
     return Output(values[1], values[2:8], values[8:14], values[14:20], *values[20:])
