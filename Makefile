@@ -8,7 +8,7 @@ PEERS := .venv-basilisk/installed .venv-ros/installed octave
 # A run starts five Python processes; without cached bytecode, each would compile the package.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint validate bench docs clean
+.PHONY: demo test lint validate mutate bench docs clean
 
 demo: $(RUNTIME)  ## The SAROS test plan, in real time, on two emulated robots
 	$(BIN)/hilbridge run saros
@@ -24,6 +24,9 @@ lint: $(DEV)  ## Style, types and the layers of imports
 
 validate: $(DEV) $(PEERS)  ## The long forms of the tests, and those with outside programs
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal -m 'full or peer' --timeout 3600
+
+mutate: $(DEV)  ## Small faults in the guard and the wire gate, each of which a test has to notice
+	$(BIN)/python -m tests.mutation $(PARTS)
 
 bench: $(DEV) .venv-basilisk/installed  ## Speed, as ratios within one run; PARTS=soak picks parts
 	$(BIN)/python -m benchmarks $(PARTS)
