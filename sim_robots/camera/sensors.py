@@ -22,6 +22,7 @@ from sim_robots.physics.board import Board
 
 _BLACK, _WHITE = 6.0, 255.0
 """Grey levels of no light, and of a white surface that faces the lamp."""
+_MOST_PIXELS = 6_000_000
 _OF_CAMERAS = ("focal_px", "centre_px", "distortion", "blur_px", "noise", "ambient")
 
 
@@ -75,6 +76,11 @@ class EmulatedCamera(Sensor):
     def __init__(self, facility: Facility, scenario: Scenario, board: Board, own: Camera) -> None:
         super().__init__(facility, scenario, board, own)
         self._refuse(("range_noise_mm",), "camera")
+        if own.width * own.height > _MOST_PIXELS:
+            raise InputError(
+                f"The camera '{own.name}' has over {_MOST_PIXELS // 10**6} million pixels, too many "
+                "to emulate. Divide its 'width', 'height' and 'focal_px' by one factor."
+            )
         hidden = self.viewpoint.hidden
         focal = hidden.focal_px or own.focal_px
         cx, cy = hidden.centre_px or own.centre_px or (own.width / 2 - 0.5, own.height / 2 - 0.5)

@@ -46,6 +46,7 @@ def test_the_page_shows_the_served_plans_camera(tmp_path):
         assert page.locator("#camera-view").is_hidden()
         page.select_option("#plans", "visual-approach")
         page.click("#load")
+        page.locator("#title", has_text="Visual approach").wait_for(timeout=60_000)
         page.click("#start")
         page.locator("#camera-view h2", has_text="camera nav").wait_for()
         assert page.evaluate(BRIGHTEST) > 120

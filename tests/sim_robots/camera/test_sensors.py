@@ -131,6 +131,7 @@ def test_meshes_of_each_kind_are_read_and_seen(tmp_path):
     ("change", "words"),
     [
         ("scenario.camera[1].distortion=[-3, 0, 0, 0, 0]", "folds its image over"),
+        ("scenario.camera=[{ name = 'nav', width = 4000, height = 3000 }]", "6 million pixels"),
         ("facility.emulator.cameras.nav.range_noise_mm=1", "a camera has no such property"),
     ],
 )
