@@ -1,7 +1,6 @@
 """Reads a navigation result: poses of the other spacecraft in a camera's frame."""
 
 import json
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -46,8 +45,7 @@ def read_estimates(path: Path, times: Path | None = None) -> Estimates:
             return _timed_by(times, names, _unit_poses(rows, where), where)
         stamped = stamps.from_names(names, where) if own is None else Stamps(names, own, where)
         return Estimates(stamped, _unit_poses(rows, where))
-    if re.search(rf"(?i)\b({'|'.join(stamps.FILENAME)})\b", text.lstrip().partition("\n")[0]):
-        table = stamps.table_of(text, str(path))
+    if table := _table_with_names(text, path):
         if times is None:
             return Estimates(stamps.from_table(table), poses_of(table))
         return _timed_by(times, table.text(*stamps.FILENAME), poses_of(table), table.where)
@@ -77,6 +75,17 @@ def _unit_poses(rows: Array, where: Callable[[int], str]) -> Array:
             f"1, and that has {lengths[row]:.3g}. Correct it, or leave it out."
         )
     return np.hstack([rows[:, :3], rows[:, 3:] / lengths[:, None]])
+
+
+def _table_with_names(text: str, path: Path) -> Table | None:
+    """Return the table if it has file names. Of any other, `read_poses` says what is wrong."""
+    try:
+        table = stamps.table_of(text, str(path))
+    except InputError:
+        if stamps.FILENAME[0] in text[:1000].lower():
+            raise
+        return None
+    return table if table.has(*stamps.FILENAME) else None
 
 
 def _timed_by(

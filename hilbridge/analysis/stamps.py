@@ -67,9 +67,8 @@ def table_of(text: str, name: str) -> Table:
 
 def from_table(table: Table) -> Stamps:
     """Return a table's stamps: its times or, if it has none, those in its file names."""
-    named = table.has(*FILENAME)
-    names = table.text(*FILENAME) if named else [""] * len(table)
-    if named and not table.has(*TIME):
+    names = table.text(*FILENAME)
+    if not table.has(*TIME):
         return from_names(names, table.where)
     times = table.column(*TIME, quantity="time")
     if not table.unit(*TIME) and times[0] > 1e11:

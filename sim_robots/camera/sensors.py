@@ -78,8 +78,8 @@ class EmulatedCamera(Sensor):
         self._refuse(("range_noise_mm",), "camera")
         if own.width * own.height > _MOST_PIXELS:
             raise InputError(
-                f"The camera '{own.name}' has over {_MOST_PIXELS // 10**6} million pixels, too many "
-                "to emulate. Divide its 'width', 'height' and 'focal_px' by one factor."
+                f"The camera '{own.name}' has over {_MOST_PIXELS // 10**6} million pixels, too "
+                "many to emulate. Divide its 'width', 'height' and 'focal_px' by one factor."
             )
         hidden = self.viewpoint.hidden
         focal = hidden.focal_px or own.focal_px

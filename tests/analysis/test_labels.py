@@ -8,8 +8,10 @@ import sys
 
 import numpy as np
 import pytest
+import typer
 from scipy.spatial.transform import Rotation
 
+from hilbridge.analysis.estimates import read_estimates
 from hilbridge.analysis.label_files import write_labels
 from hilbridge.analysis.labels import label
 from hilbridge.analysis.robot_poses import Sampler
@@ -126,6 +128,7 @@ def test_stamps_are_read_from_tables_and_names(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("path,time\na.png,1797822000.125", "has no column 'filename'"),
         ("img000017.png", "line 1: this name does not hold one clear time"),
         ("1797822000_125.png", "one clear time"),
         ("20261221T030000_125.png", "one clear time"),
@@ -141,9 +144,9 @@ def test_a_doubtful_stamp_is_refused(tmp_path, text, words):
 
 
 def scored(folder, estimates, capsys, **options):
-    with pytest.raises(Exception, match=r"^\d?$") as exit:
+    with pytest.raises(typer.Exit) as end:
         score_command.command(folder, estimates, as_json=True, **options)
-    return exit.value.exit_code, json.loads(capsys.readouterr().out)
+    return end.value.exit_code, json.loads(capsys.readouterr().out)
 
 
 def test_scores_are_the_known_errors_and_become_checks_of_the_protocol(folder, tmp_path, capsys):
@@ -191,6 +194,13 @@ def test_bad_estimates_leave_the_protocol_alone(folder, tmp_path, name, text, wo
     with pytest.raises(InputError, match="Did you mean 'rms'"):
         score_command.command(folder, tmp_path / name, limits=["position.rmse=1"])
     assert not list(folder.glob("score-*"))
+
+
+def test_estimates_keep_their_names_below_a_title(tmp_path):
+    (tmp_path / "e.csv").write_text(
+        "Run 7\n\nfilename,x,y,z,qw,qx,qy,qz\n1797822000.5.png,0,0,2,1,0,0,0"
+    )
+    assert read_estimates(tmp_path / "e.csv").stamps[:2] == (["1797822000.5.png"], [1797822000.5])
 
 
 def test_labels_need_no_opencv_and_images_name_the_extra(folder, tmp_path):

@@ -1,23 +1,26 @@
 """Stop-and-shoot against camera programs that the tests play, over real sockets."""
 
 import json
+import shutil
 from contextlib import contextmanager
 from threading import Event, Thread
 
 import numpy as np
 import pytest
+import typer
 import zmq
 from paho.mqtt import client as mqtt
 
 from hilbridge import geometry as g
-from hilbridge.cli.commands import shoot
+from hilbridge.cli.commands import score, shoot
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.launch.devices import free_address
 from hilbridge.log.reader import open_session
 from hilbridge.procedures.shooting.running import Shooting
 from hilbridge.procedures.shooting.views import Placer, places, random_poses, short_tour
+from hilbridge.vision.score_file import scored_steps
 from tests.support.cameras import PLAN, camera_plan, needs_compiler
-from tests.support.running import free_ports
+from tests.support.running import ROOT, free_ports
 from tests.support.service import Mosquitto
 
 FACING = "0.5,0.5,-0.5,0.5"
@@ -95,6 +98,21 @@ def test_a_tour_that_fails_goes_on_where_it_stopped(lab):
     (lab / "poses.csv").write_text(f"x,y,z,qw,qx,qy,qz\n0,0,3,{FACING}")
     with pytest.raises(InputError, match="differs in 'poses'"):
         take(lab)
+
+
+def test_a_stored_data_set_is_labelled_anew_and_scored(lab, capsys):
+    sample = ROOT / "tests" / "samples" / "dataset-1"
+    shutil.copytree(sample, lab / "set")
+    (lab / "poses.csv").write_text(f"x,y,z,qw,qx,qy,qz\n0.1,0,2.3,{FACING}")
+    take(lab, trigger="unused, since no frame is missing")
+    assert labels(lab)[0]["r_Vo2To_vbs_true"] == pytest.approx([0.1, 0, 2.3], abs=1e-5)
+    (lab / "e.csv").write_text(f"filename,x,y,z,qw,qx,qy,qz\n000001.png,0.1,0,2.32,{FACING}")
+    with pytest.raises(typer.Exit) as end:
+        score.command(lab / "set", lab / "e.csv", limits=["position.max=0.01"])
+    found = json.loads((lab / "set" / "score-nav.json").read_text())
+    assert (end.value.exit_code, found["bias"][2]) == (1, pytest.approx(0.02, abs=1e-5))
+    (step,) = scored_steps(sample, None, 1)
+    assert (step["verdict"], step["checks"][0]["value"]) == ("fail", pytest.approx(0.02, abs=1e-5))
 
 
 def test_silence_stops_the_tour_and_nobody_there_moves_nothing(lab):

@@ -62,6 +62,7 @@ def command(
     from hilbridge.cli.progress import Progress
     from hilbridge.procedures.shooting.folder import LABELS
     from hilbridge.procedures.shooting.running import Shooting
+    from hilbridge.protocol.wording import counted
 
     if (poses is None) == (sample is None):
         raise InputError("Give either --poses FILE or --sample N.")
@@ -91,7 +92,7 @@ def command(
         position, angle = labels.sigmas.max(axis=0).tolist()
         report = {"verdict": "pass", "count": len(stops), "files": list(map(str, files))}
         text = (
-            f"{len(stops)} frames are labelled in {files[0]} and {files[1]}, to within "
+            f"Labelled {counted(len(stops), 'frame')} in {files[0]} and {files[1]}, to within "
             f"{1e3 * position:.2f} mm and {degrees(angle):.3f}° (RMS)."
         )
     if as_json:

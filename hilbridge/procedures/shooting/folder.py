@@ -119,10 +119,9 @@ def stored_labels(path: Path) -> Labels:
 
 
 def _changed(stored: Any, wanted: Any, key: str = "") -> str | None:
-    """Return the first stored key whose value differs. A later release may know more keys."""
+    """Return the first key whose value differs."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
-        inner = (_changed(stored[one], wanted.get(one), f"{key}.{one}") for one in stored)
+        names = {**stored, **wanted}
+        inner = (_changed(stored.get(one), wanted.get(one), f"{key}.{one}") for one in names)
         return next(filter(None, inner), None)
-    if isinstance(stored, list) and isinstance(wanted, list) and len(stored) == len(wanted):
-        return next(filter(None, map(_changed, stored, wanted, [key] * len(stored))), None)
     return None if stored == wanted else key.lstrip(".")

@@ -62,7 +62,8 @@ class Shooting:
                     for robot in self.facility.robots.pair
                 ],
             },
-            "scenario": self.scenario.model_dump(mode="json", by_alias=True),
+            # Without the defaults, to which a later release may add.
+            "scenario": self.scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True),
             "poses": [[round(one, 9) for one in (*stop.seen[0], *stop.seen[1])] for stop in stops],
         }
         return Folder(path, order)
