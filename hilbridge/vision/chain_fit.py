@@ -6,7 +6,7 @@ restricted maximum likelihood, so that a precise camera is not taken to prove a 
 """
 
 from collections.abc import Sequence
-from math import degrees, radians
+from math import degrees, log, radians
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ _LENS_PRIOR = np.array([0.1, 0.001, 0.05, 0.05, 0.5, 0.5, 0.002, 0.002])
 _STEP = 1e-6
 _OUTLIER = 5.0
 """A corner that is this many sigmas from where the others of its view put it is left out."""
-_BEST_ROBOT = np.array([1e-5, 1e-5])
+_BEST_ROBOT = 1e-5
 """No robot is taken to be better than this, m and rad."""
 _UNSEEN = 2.5
 """A robot's error is taken to be this many times what the fit leaves of it. It is smooth, so the
@@ -197,12 +197,11 @@ class _System:
 
     def likeliest_robot(self) -> Array:
         """Return the sigmas of a robot's position and angle."""
-        best = minimize(
-            lambda logs: self.solve(np.exp(logs))[2],
-            np.log([3e-4, 3e-4]),
-            method="Nelder-Mead",
-            bounds=[(np.log(least), 0.0) for least in _BEST_ROBOT],
-            tol=0.02,
-        )
+
+        def cost(logs: Array) -> float:
+            return self.solve(np.exp(logs))[2]
+
+        start, bounds = [log(3e-4)] * 2, [(log(_BEST_ROBOT), 0.0)] * 2
+        best = minimize(cost, start, method="Nelder-Mead", bounds=bounds, tol=0.02)
         sigmas: Array = np.exp(best.x)
         return sigmas

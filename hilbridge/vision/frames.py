@@ -19,6 +19,7 @@ FOLDER = "frames"
 
 _ENCODINGS = {"mono8": ("u1", ()), "xyz32": ("<f4", (3,))}
 _LARGEST = 8192 * 8192
+_QUEUED = 4
 
 
 class Shot(NamedTuple):
@@ -32,6 +33,14 @@ class Shot(NamedTuple):
     """Rows of grey levels; or rows of points in the lidar's frame, m, with NaN for no return."""
 
 
+def _open(kind: int) -> zmq.Socket[bytes]:
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+    options = {zmq.LINGER: 0, zmq.SNDHWM: _QUEUED, zmq.RCVHWM: _QUEUED, zmq.MAXMSGSIZE: _LARGEST}
+    for option, value in options.items():
+        socket.set(option, value)
+    return socket
+
+
 class Publisher:
     """Sends frames to whoever listens. A listener that is slow misses some.
 
@@ -40,8 +49,7 @@ class Publisher:
     """
 
     def __init__(self, address: str, key: str) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.XPUB)
-        self._socket.linger, self._socket.sndhwm = 0, 4
+        self._socket = _open(zmq.XPUB)
         self._wanted = False
         try:
             self._socket.bind(f"tcp://{address}")
@@ -49,7 +57,7 @@ class Publisher:
             self._socket.close()
             cure = "Choose another, or port 0 for any."
             raise InputError(f"{key}: {address} cannot be opened: {error}. {cure}") from None
-        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
+        self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
 
     @property
     def wanted(self) -> bool:
@@ -76,8 +84,7 @@ class Subscriber:
     """Receives the frames that are published at `host:port`. It belongs to one thread at a time."""
 
     def __init__(self, address: str) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.linger, self._socket.rcvhwm, self._socket.maxmsgsize = 0, 4, _LARGEST
+        self._socket = _open(zmq.SUB)
         self._socket.subscribe(b"")
         self._socket.connect(f"tcp://{address}")
         self._newest: Shot | None = None

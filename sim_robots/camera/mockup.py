@@ -74,6 +74,7 @@ class Mockup:
 def _shape(piece: Look) -> Array:
     if piece.mesh is not None:
         corners = np.frombuffer(b64decode(piece.mesh.triangles), "<f4")
-        return np.multiply(corners, piece.scale, dtype=np.float64).reshape(-1, 3, 3)
+        mesh: Array = piece.scale * corners.astype(float).reshape(-1, 3, 3)
+        return mesh
     box: Array = _CUBE[_QUADS.reshape(6, 4)[:, _HALVES].reshape(12, 3)] * np.array(piece.size)
     return box

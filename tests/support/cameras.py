@@ -139,7 +139,7 @@ class Stand:
             self.board.publish(index, (self.time, (*position, *turn), (*position, *turn)))
         return poses.rows(*(pose for pose, _ in stop.setpoints)), self._view.at(self.time)[1]
 
-    def calibrated(self, count=40):
+    def calibrated(self, count=40, keep_lens=False):
         """Return the facility with the calibration that rendered views of the board give."""
         facility, scenario, camera = self.plan.facility, self.plan.scenario, self.sensor
         emulated, detector = (
@@ -151,7 +151,7 @@ class Stand:
             reported = self.go(stop)[0]
             if corners := detector.find(emulated.capture(self.time), 8):
                 views.append(View(corners, reported))
-        found = fit_chain(facility, camera, scenario.board, views, keep_lens=False).calibration
+        found = fit_chain(facility, camera, scenario.board, views, keep_lens).calibration
         calibration = facility.calibration.model_copy(update={"cameras": {camera.name: found}})
         return facility.model_copy(update={"calibration": calibration})
 

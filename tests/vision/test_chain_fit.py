@@ -45,6 +45,19 @@ def test_other_labs_are_calibrated_as_well(tmp_path, changes):
     assert (errors < 3 * sigmas).all()
 
 
+def test_a_lens_that_is_kept_stays_exactly_as_stated(tmp_path):
+    stand = Stand(camera_plan(tmp_path, *HIDDEN))
+    facility = stand.calibrated(count=12, keep_lens=True)
+    lens = facility.calibration.cameras["nav"].lens
+    assert (lens.focal_px, lens.centre_px, lens.distortion) == (
+        (600, 600),
+        (319.5, 239.5),
+        (0,) * 5,
+    )
+    errors, _, ranges = stand.errors(facility, (2, 8), count=10)
+    assert np.less(worst(errors, ranges), (0.5e-3, np.radians(0.05))).all()
+
+
 def test_without_a_calibration_labels_are_poor_and_say_so(tmp_path):
     stand = Stand(camera_plan(tmp_path, *HIDDEN))
     errors, sigmas, ranges = stand.errors(stand.plan.facility, (2, 8), count=10)

@@ -58,10 +58,10 @@ def flight(lab):
     return flown(plan, lab / "flight", stalls=[(0.8, 0.03), (1.6, 0.15)])
 
 
-def again(lab, folder, *changes):
-    plan = camera_plan(lab, *HIDDEN, *LENS, *changes)
+def again(lab, folder, keep_lens=False):
+    plan = camera_plan(lab, *HIDDEN, *LENS)
     how = Shooting(plan.facility, plan.scenario, plan.scenario.camera[0], virtual=True)
-    return calibrate_camera(how, folder, VIEWS, keep_lens=False)
+    return calibrate_camera(how, folder, VIEWS, keep_lens)
 
 
 def test_labels_hold_in_motion_and_through_stalls(flight):
@@ -168,6 +168,11 @@ def test_images_of_other_poses_or_of_nothing_give_no_calibration(lab, tmp_path):
         cv2.imwrite(str(file), np.zeros((480, 640), np.uint8))
     with pytest.raises(SafetyError, match="found in 0 of 20 images"):
         again(lab, frames.parent)
+
+
+def test_a_wrong_lens_cannot_be_kept(lab):
+    with pytest.raises(SafetyError, match="omit --keep-lens"):
+        again(lab, lab / "views", keep_lens=True)
 
 
 def test_a_calibration_of_another_mount_is_refused(lab):

@@ -85,7 +85,8 @@ def calibrate_camera(how: Shooting, folder: Path, count: int, keep_lens: bool) -
     if not (fits and corner_px < _WORST_CORNER_PX):
         raise SafetyError(
             "The images do not fit the robots' poses. Check the 'mount' of the camera and of the "
-            f"board, the board's 'square', and that each image was taken on its trigger. {nothing}"
+            "board, the board's 'square', and that each image was taken on its trigger. "
+            f"{'Or the lens is not as stated: omit --keep-lens. ' * keep_lens}{nothing}"
         )
     where = f"{'emulators of ' * (how.virtual or facility.emulated)}'{facility.name[:400]}'"
     source = f"Measured on {where}, {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
