@@ -18,6 +18,7 @@ PARTS = (
     "missions",
     "subscribers",
     "emulators",
+    "cameras",
 )
 ON_REQUEST = ("soak",)
 

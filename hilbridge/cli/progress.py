@@ -23,7 +23,7 @@ from hilbridge.signals import Event, Signal, State
 _STYLES = {
     **dict.fromkeys(("impact", "note", "piece"), "cyan"),
     **dict.fromkeys(("warning", "limit", "attempt"), "yellow"),
-    "step": "",
+    **dict.fromkeys(("step", "shot"), ""),
     "fault": "red",
 }
 """The kinds of event that get a line."""
