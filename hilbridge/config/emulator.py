@@ -60,7 +60,7 @@ class TrueContact(Model):
     cone: Cone | None = None
     """The hardware's own, as in `scenario.contact`. Default: the plan's plane or cone."""
     offset_mm: Offset = 0.0
-    """The surface is this much further from the probe than that geometry says, lab mm."""
+    """The surface is this much further from the probe than that says, along its axis, lab mm."""
     tilt_deg: Vector = (0.0, 0.0, 0.0)
     """Roll, pitch and yaw by which it is turned about its point or apex, in the target's frame."""
     latch: TrueLatch | None = None

@@ -6,7 +6,6 @@ from hilbridge.config.emulator import TrueContact
 from hilbridge.geometry import (
     ZERO,
     Pose,
-    Quat,
     Vec3,
     add_scaled,
     dot,
@@ -30,10 +29,14 @@ _USUAL_DEPTH = 1e-3
 class Surface:
     """A plate or a funnel, in lab lengths and in the frame of the target robot's TCP."""
 
-    def __init__(self, shape: Shape, length_scale: float, target_in_tcp: Pose, tilt: Quat) -> None:
+    def __init__(
+        self, law: TrueContact, shape: Shape, length_scale: float, target_in_tcp: Pose
+    ) -> None:
+        tilt = quat_from_rpy(*map(radians, law.tilt_deg))
         self._is_cone = shape.is_cone
         self._origin = transform(target_in_tcp, scale(shape.point_in_target, length_scale))
         self._axis = rotate(target_in_tcp[1], rotate(tilt, shape.axis_in_target))
+        self._origin = add_scaled(self._origin, self._axis, -1e-3 * law.offset_mm)
         self._sin, self._cos = sin(shape.half_angle), cos(shape.half_angle)
         self._height = shape.depth * length_scale
         radius = shape.depth * tan(shape.half_angle) + _RIM if shape.is_cone else _PLATE_RADIUS
@@ -76,7 +79,6 @@ class Point:
         self.gap = 0.0
         self.caught_at: Vec3 | None = None
         self._law, self._surface = law, surface
-        self._offset = 1e-3 * law.offset_mm
         self._reach = min(0.0, 1e-3 * law.latch.depth_mm) if law.latch else 0.0
         self._sideways = law.stiffness * _USUAL_DEPTH ** (law.exponent - 1.0)
         self._came_from_front = False
@@ -88,7 +90,6 @@ class Point:
         """Return the force on the point, which has come to `place` within `step` seconds."""
         before, self._place = self._place or place, place
         depth, normal = self._surface.penetration(place)
-        depth -= self._offset
         self.gap = self._reach - depth
         if self.gap >= 0.0 or normal is None:
             self._came_from_front = self.gap >= 0.0
@@ -145,5 +146,5 @@ def mounted_points(
     if shape is None or not law.stiffness:
         return []
     chaser, target = mockups_in_tcp
-    surface = Surface(shape, length_scale, target, quat_from_rpy(*map(radians, law.tilt_deg)))
+    surface = Surface(law, shape, length_scale, target)
     return [Point(law, transform(chaser, scale(each, length_scale)), surface) for each in probes]

@@ -24,6 +24,8 @@ VERDICT_SAMPLES = 4
 """It takes this many to tell a step from a slope."""
 TOUCH_SHARE = 0.5
 """Of the noise threshold: the mean of three samples that shows a touch."""
+_BATCH = 32
+"""The reported spring is worked out anew after this many samples."""
 _SURPRISE_SIGMAS = 4.0
 _SLOWEST_TOUCH = 1e-5
 """m/s."""
@@ -45,20 +47,30 @@ class SpringFit:
         self.spring = Spring(calibrated.stiffness, calibrated.damping)
         self._calibrated = calibrated
         self._sums = np.zeros((3, 4))
+        self._rows: list[tuple[float, ...]] = []
 
     def restart(self) -> None:
         """Forget all samples."""
         self._sums[:] = 0.0
+        self._rows.clear()
 
     def add(self, depth: float, rate: float, force: float, noise: float) -> None:
         """Take a sample: m, m/s, N, and one sigma of the force."""
         known = self._calibrated
         elastic = known.elastic(depth)
-        row = np.array([elastic, rate, 1.0, force - elastic - known.damping * rate])
-        self._sums += np.outer(row[:3], row)
-        if self._sums[2, 2] % VERDICT_SAMPLES == 0:
-            spreads = np.array([1.0, known.damping + 0.02 * known.stiffness, noise])
-            prior = np.diag((noise / spreads) ** 2)
+        self._rows.append((elastic, rate, 1.0, force - elastic - known.damping * rate))
+        if len(self._rows) == _BATCH:
+            self.solve(noise)
+
+    def solve(self, noise: float) -> None:
+        """Bring `spring` up to date."""
+        if self._rows:
+            known, rows = self._calibrated, np.array(self._rows)
+            self._rows.clear()
+            self._sums += rows[:, :3].T @ rows
+            prior = np.diag(
+                [noise**2, (noise / (known.damping + 0.02 * known.stiffness)) ** 2, 1.0]
+            )
             gain, damping, _ = np.linalg.solve(self._sums[:, :3] + prior, self._sums[:, 3]).tolist()
             self.spring = Spring(known.stiffness * (1.0 + gain), known.damping + damping)
 
@@ -137,11 +149,15 @@ class SpringTracker:
         ):
             self.touching = False
             self._recent.clear()
+            self.fit.solve(threshold / SIGMAS)
         return own
 
     def _look_for_touch(self, newest: _Sample, threshold: float) -> None:
         samples, known, noise = list(self._recent), self._calibrated, threshold / SIGMAS
         forces = [sample.force for sample in samples]
+        if self._outside > 0.0 and newest.force < -max(threshold, 0.5 * self._outside):
+            self._take_for_outside(-self._outside, threshold)  # What is left may be the spring's.
+            return
         if len(samples) < 3:
             return
         mean = fmean(forces[-3:])

@@ -7,7 +7,7 @@ import numpy as np
 from hilbridge.contact.rendering.flight_contact import Spring
 from hilbridge.contact.rendering.screws import plus, power, size_of, times
 from hilbridge.contact.rendering.sim_view import SimView
-from hilbridge.geometry import NO_WRENCH, Wrench, dot, norm, sub
+from hilbridge.geometry import NO_WRENCH, Wrench, add_scaled, dot, norm, sub
 
 _CURVE_STEPS = 32
 _MEASURED_POINTS = 120
@@ -107,7 +107,8 @@ class Impact:
         if sim.has_geometry:
             self.speed_in, speed_out, mobility = self._normal_in, self._normal_out, self._mobility
         elif size > 0.0:
-            line, self.impulse = times(self._sum, 1.0 / size), size
+            (along, moment), self.impulse = times(self._sum, 1.0 / size), size
+            line = (along, add_scaled(moment, along, -dot(moment, along)))  # Without its twist.
             self.speed_in, speed_out = -power(line, self._twist_in), power(line, sim.twist)
             mobility = power(line, self._kicks) / size
         else:
@@ -130,7 +131,7 @@ class Impact:
         forces, works = forces[:count], works[:count]
         ways = -np.diff(works) / np.maximum(0.5 * (forces[1:] + forces[:-1]), 1e-9)
         depths, rising = np.cumsum(np.r_[0.0, ways]), np.maximum.accumulate(forces)
-        levels = np.maximum(np.array([0.1, 0.55, 0.9]) * forces[-1], rising[0])
+        levels = np.maximum(np.array([0.0, 0.55, 0.9]) * forces[-1], rising[0])
         low, middle, high = np.interp(levels, rising, depths).tolist()
         if not low <= middle < high:
             return 0.0, 0.0

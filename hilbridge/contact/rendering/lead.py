@@ -1,9 +1,11 @@
 """Sends the robots ahead of the simulation, so that the mock-ups are not late.
 
-The relative pose is led by a horizon times the relative twist. What the contact adds to that twist
+Each body's pose is led by a horizon times its twist. What the contact adds to that twist
 is followed at once, through the taps of `lead_filter`. Anything else, such as a thruster's step, is
 followed slowly, because the lead would turn it into a blow that no robot could play.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,16 +18,17 @@ from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.contact.sensing.sensor import believed_tool
 from hilbridge.dynamics.world import World
 from hilbridge.geometry import (
+    ZERO,
     Pose,
     Twist,
     Vec3,
     add,
-    cross,
-    rotate,
-    rotate_back,
+    add_scaled,
+    dot,
+    norm,
     sub,
-    transform,
     turned,
+    unit,
 )
 
 INERTIA_LEFT = 0.3
@@ -44,9 +47,10 @@ def loudest_lead(mass: float, tool_mass: float) -> float:
 
 
 class LeadState(Record):
-    """Twists are the probe's over the target, in the target's axes."""
+    """One body's lead, in the scenario's axes."""
 
-    probe: Vec3
+    line: Vec3
+    """Between the spacecraft at the start. In the lab that is the rail's direction."""
     horizon: float
     slow_share: float
     newest: int
@@ -57,7 +61,7 @@ class LeadState(Record):
     trail: Twist
     """By how much the slow lags would trail a steady acceleration, as in a lasting push."""
     way: Twist
-    """By how much the probe is moved and turned."""
+    """By how much the body is moved and turned."""
 
 
 @jitable
@@ -67,13 +71,16 @@ def _filtered(state: LeadState, taps: Table, recent: Table, kick: Twist) -> Twis
     state.newest = row = (state.newest + 1) % count
     for axis in range(3):
         recent[row, axis], recent[row, axis + 3] = kick[0][axis], kick[1][axis]
-    x = y = z = a = b = c = 0.0
+    recent[row, 6] = dot(kick[0], state.line)
+    x = y = z = a = b = c = along = 0.0
     for age in range(count):
-        old, linear, angular = (row - age) % count, taps[age, 0], taps[age, 1]
-        x, a = x + linear * recent[old, 0], a + angular * recent[old, 3]
-        y, b = y + linear * recent[old, 1], b + angular * recent[old, 4]
-        z, c = z + linear * recent[old, 2], c + angular * recent[old, 5]
-    return (float(x), float(y), float(z)), (float(a), float(b), float(c))
+        old, across, turning = (row - age) % count, taps[age, 1], taps[age, 2]
+        x, a = x + across * recent[old, 0], a + turning * recent[old, 3]
+        y, b = y + across * recent[old, 1], b + turning * recent[old, 4]
+        z, c = z + across * recent[old, 2], c + turning * recent[old, 5]
+        along += (taps[age, 0] - across) * recent[old, 6]
+    shift = add_scaled((float(x), float(y), float(z)), state.line, float(along))
+    return shift, (float(a), float(b), float(c))
 
 
 @Stage
@@ -81,21 +88,15 @@ def lead(
     state: LeadState,
     taps: Table,
     recent: Table,
-    poses: tuple[Pose, Pose],
-    twists: tuple[Twist, Twist],
+    pose: Pose,
+    twist: Twist,
     kick: Twist,
-    wanted: float,
     advance: bool,
 ) -> Pose:
-    """Return the carrier's led pose. Pairs are carrier and target. `wanted` is 1, or 0 to fade."""
-    (carrier, target), (own, other) = poses, twists
-    probe, axes = transform(carrier, state.probe), target[1]
+    """Return a body's led pose. `taps` has columns for along the line, across it, and turning."""
     if advance:
-        velocity = add(own[0], cross(own[1], sub(probe, carrier[0])))
-        velocity = sub(velocity, add(other[0], cross(other[1], sub(probe, target[0]))))
-        twist = (rotate_back(axes, velocity), rotate_back(axes, sub(own[1], other[1])))
         state.kicks = plus(state.kicks, kick, 1.0)
-        rest, share = plus(times(twist, wanted), state.kicks, -1.0), state.slow_share
+        rest, share = plus(twist, state.kicks, -1.0), state.slow_share
         first, second = state.slow
         state.trail = plus(state.trail, plus(rest, second, -1.0), 0.2 * share)
         first = plus(first, plus(plus(rest, state.trail, 1.0), first, -1.0), share)
@@ -103,9 +104,7 @@ def lead(
         state.slow = (first, second)
         quick = _filtered(state, taps, recent, kick)
         state.way = plus(quick, plus(state.kicks, second, 1.0), state.horizon)
-    shift, turn = rotate(axes, state.way[0]), rotate(axes, state.way[1])
-    position = add(add(carrier[0], shift), cross(turn, sub(carrier[0], probe)))
-    return position, turned(carrier[1], turn)
+    return add(pose[0], state.way[0]), turned(pose[1], state.way[1])
 
 
 class Lead:
@@ -123,38 +122,40 @@ class Lead:
         self._world, self._sim, self._period = world, sim, period
         self._always = contact.compensation == "passivity"
         self._margin = contact.margin_mm / 1000.0
-        taps = [smooth_taps(horizon, period)] * 2
+        taps = [smooth_taps(horizon, period)] * 3
         if self._always:
-            taps = _linear_and_angular(facility, 1.0 / sim.central_mobility(), period)
-        self._taps = np.column_stack([np.pad(each, (0, len(taps[0]) - len(each))) for each in taps])
-        self._recent = np.zeros((len(self._taps), 6))
-        self._lead, self._state = lead.load(), LeadState()
-        state = self._state
-        state.probe, state.horizon = contact.probe, horizon
-        state.slow_share = period / (period + _SLOW)
+            taps = _taps_for(facility, 1.0 / sim.central_mobility(), period)
+        count = max(map(len, taps))
+        self._taps = np.column_stack([np.pad(each, (0, count - len(each))) for each in taps])
+        self._lead = lead.load()
         sim.measure_speed()
         self._depth = sim.depth - sim.rate * period
-        self._unwanted = _FADED
+        self._unwanted = 0.0 if self._is_wanted() else _FADED
         """For how long no lead has been wanted, s."""
-        if self._is_wanted():
-            self._unwanted = 0.0
-            gap, way = max(0.0, -sim.depth), horizon * sim.rate
-            twist = times(sim.twist, 0.5 * gap / way) if way > 0.5 * gap else sim.twist
+        gap, way = max(0.0, -sim.depth), horizon * sim.rate
+        share = 0.0 if self._unwanted else 0.5 * gap / way if way > 0.5 * gap else 1.0
+        apart = sub(world.pose("target")[0], world.pose(sim.carrier)[0])
+        self._bodies = []
+        for frame in (sim.carrier, "target"):
+            state, twist = LeadState(), times(world.twist(frame), share)
+            state.line, state.horizon = unit(apart) if norm(apart) else apart, horizon
+            state.slow_share = period / (period + _SLOW)
             state.slow, state.way = (twist, twist), times(twist, horizon)
+            self._bodies.append((frame, state, np.zeros((count, 7))))
 
-    def ahead(self, carrier: Pose, target: Pose, advance: bool) -> Pose:
-        """Return the carrier's led pose. `advance`: the world has gone on by a period."""
+    def ahead(self, poses: Sequence[Pose], advance: bool) -> Sequence[Pose]:
+        """Return the led poses of carrier and target. `advance`: a period has gone by."""
         sim, twist = self._sim, self._world.twist
         if advance:
             self._unwanted = 0.0 if self._is_wanted() else self._unwanted + self._period
             self._depth = sim.depth
         if self._unwanted >= _FADED:
-            return carrier
-        poses, twists = (carrier, target), (twist(sim.carrier), twist("target"))
-        wanted = 0.0 if self._unwanted else 1.0
-        return self._lead(
-            self._state, self._taps, self._recent, poses, twists, sim.kicked, wanted, advance
-        )
+            return poses
+        led = []
+        for (frame, state, recent), pose, kick in zip(self._bodies, poses, sim.kicks, strict=True):
+            wanted = (ZERO, ZERO) if self._unwanted else twist(frame)
+            led.append(self._lead(state, self._taps, recent, pose, wanted, kick, advance))
+        return led
 
     def _is_wanted(self) -> bool:
         depth = self._sim.depth
@@ -162,13 +163,23 @@ class Lead:
         return self._always or depth + coming > -self._margin
 
 
-def _linear_and_angular(facility: Facility, mass: float, period: float) -> list[Taps]:
-    """Return the taps of `passivity`. Only a shift rings a mode, of the arm that moves most."""
+def _taps_for(facility: Facility, mass: float, period: float) -> list[Taps]:
+    """Return the taps of `passivity`. A shift rings the arms that make it, and a turn does not."""
     calibration, (chaser, target) = facility.calibration, facility.robots.pair
-    rails = bool(target.rail) - bool(chaser.rail) or 0.5 - facility.mapping.chaser_share
-    by_target = not target.fixed and (bool(chaser.fixed) or rails > 0)
-    arm = calibration.robots.get("target" if by_target else "chaser")
-    stiff = Plant(calibration.loop_delay, calibration.servo_lag_ms / 1000.0)
-    swinging = stiff._replace(mode_hz=arm.mode_hz, mode_damping=arm.mode_damping) if arm else stiff
     loudest = loudest_lead(mass, max(believed_tool(facility, c).mass for c in facility.sensors))
-    return [exact_taps(plant, period, loudest)[0] for plant in (swinging, stiff)]
+
+    def taps(chaser_share: float | None) -> Taps:
+        shares = {"chaser": chaser_share, "target": chaser_share is not None and 1.0 - chaser_share}
+        modes = tuple(
+            (share, arm.mode_hz, arm.mode_damping)
+            for craft, arm in calibration.robots.items()
+            if arm.mode_hz and (share := shares[craft])
+        )
+        plant = Plant(calibration.loop_delay, calibration.servo_lag_ms / 1000.0, modes)
+        return exact_taps(plant, period, loudest)[0]
+
+    if facility.robots.fixed is not None:  # The one robot also swings round the other's origin.
+        return [taps(float(facility.robots.fixed))] * 3
+    across, rails = facility.mapping.chaser_share, bool(chaser.rail) + bool(target.rail)
+    along = bool(chaser.rail) / rails if rails and facility.mapping.rail != "park" else across
+    return [taps(along), taps(across), taps(None)]

@@ -16,10 +16,13 @@ from numpy.typing import NDArray
 Taps = NDArray[np.float64]
 """Seconds, for the newest kick first."""
 
-_SHORTEST_DELAYS, _SHORTEST_CYCLES = 7.5, 20.0
-"""The taps are made for impacts that last at least this long."""
-_ROUGHNESS = 1.3e-4
-"""The price of the command's jerk, against the tip's error."""
+_RIGID, _SWINGING = (7.5, 1.3e-4), (5.0, 2.5e-4)
+"""The shortest impact that the taps are made for, in delays, and the price of the command's jerk.
+
+An arm that swings needs the sharper filter, or the force's harmonics would ring it.
+"""
+_LEAST_DELAY = 2.5
+"""In cycles: a shorter delay gets no sharper filter."""
 _KNOTS = 40
 """Long filters are straight between this many taps."""
 _LEAST_GAIN = 2.0
@@ -32,8 +35,8 @@ class Plant(NamedTuple):
     """All of it, s."""
     lag: float = 0.0
     """The part that is a first-order lag, s."""
-    mode_hz: float | None = None
-    mode_damping: float = 0.03
+    modes: tuple[tuple[float, float, float], ...] = ()
+    """Of each arm that swings: its share of the motion, its mode in Hz, and its damping ratio."""
 
 
 def smooth_taps(horizon: float, period: float) -> Taps:
@@ -51,16 +54,19 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
         period: The cycle, s.
         loudest: That factor is to stay below this, at the cost of accuracy.
     """
-    corner = pi / max(_SHORTEST_DELAYS * plant.delay, _SHORTEST_CYCLES * period)
+    shortest, roughness = _SWINGING if plant.modes else _RIGID
+    corner = pi / (shortest * max(plant.delay, _LEAST_DELAY * period))
     rates = np.geomspace(0.07 * corner, pi / period, 300)
     s, back = 1j * rates, np.exp(-1j * rates * period)
     lag = min(plant.lag, plant.delay)
     robot = np.exp((lag - plant.delay) * s) / (1.0 + lag * s)
     length = max(8.0 * plant.delay, 12.0 * period)
-    if plant.mode_hz is not None:
-        mode = tau * plant.mode_hz
-        spring = mode * mode + 2.0 * plant.mode_damping * mode * s
-        robot, length = robot * spring / (s * s + spring), max(length, 1.3 / plant.mode_hz)
+    swing = np.ones_like(s)
+    for share, hz, damping in plant.modes:
+        swing -= share * s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)
+        length = max(length, 1.3 / hz)
+    # Near a mode the tool's inertia is known from the encoders. Above it the tool hardly moves.
+    shaken, robot = np.abs(robot) * np.minimum(np.abs(swing), 1.0), robot * swing
     ages = np.arange(ceil(length / period))
     knots = np.unique(np.round(len(ages) * np.linspace(0.0, 1.0, _KNOTS + 1) ** 1.3))
     hats = np.column_stack([np.interp(ages, knots, each) for each in np.eye(len(knots))[:-1]])
@@ -70,14 +76,14 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
         period * speed[:, None] ** 2 * (back[:, None] ** ages @ hats),
     )
     error = np.sqrt(rates / (1.0 + (rates / corner) ** 4)) * (corner / np.abs(speed)) ** 2
-    rough = np.sqrt(rates) * np.abs(speed) * _ROUGHNESS / corner
+    rough = np.sqrt(rates) * np.abs(speed) * roughness / corner
     for _ in range(12):
         design = np.vstack([(error * robot)[:, None] * by_knot, rough[:, None] * by_knot])
         wanted = np.r_[error * (1.0 - robot * plain), -rough * plain]
         heights = np.linalg.lstsq(
             np.vstack([design.real, design.imag]), np.r_[wanted.real, wanted.imag]
         )[0]
-        gain = float(np.abs(robot * (plain + by_knot @ heights)).max())
+        gain = float((shaken * np.abs(plain + by_knot @ heights)).max())
         if gain <= max(loudest, _LEAST_GAIN):
             break
         rough *= 1.6

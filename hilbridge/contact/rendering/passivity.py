@@ -43,9 +43,9 @@ _TIMING_TOLERANCE = 2.5e-4
 """Between wrench and pose, s."""
 _DISTORTION = 0.06
 """By what share the hardware's loss may differ because its motion is not quite the true one."""
-_WORST_PEAK = 0.15
+_WORST_PEAK = 0.12
 """A peak force that is estimated to be off by more than this share makes an impact invalid."""
-_BOTTOMING = 2.3
+_BOTTOMING = 1.75
 """The slope near the peak, over the mean slope, from which a contact has bottomed out."""
 _AMPLE_DELAYS = 20.0
 """A contact whose stiffest part would last this many delays is rendered well."""

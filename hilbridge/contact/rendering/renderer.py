@@ -1,5 +1,6 @@
 """The contact loop: each cycle, from the sensors and the simulated pose to a kick."""
 
+from collections.abc import Sequence
 from math import isfinite
 
 from hilbridge.config.facility import Facility
@@ -131,19 +132,18 @@ class ContactLoop:
         """Give both spacecraft this cycle's impulse, equal and opposite."""
         self._cycles += 1
         if self._on_chaser is NO_WRENCH:
-            self._sim.kicked = NO_WRENCH
+            self._sim.coast()
         else:
             self._sim.kick(self._on_chaser, self._against_target, self._period)
 
-    def ahead(self, carrier: Pose, target: Pose, advance: bool) -> Pose:
-        """Return the pose that the chaser's robot is to play, so that the lab is not late.
+    def ahead(self, poses: Sequence[Pose], advance: bool) -> Sequence[Pose]:
+        """Return the poses that the robots are to play, so that the lab is not late.
 
         Args:
-            carrier: Of what carries the probe.
-            target: Of the target.
+            poses: Of what carries the probe, and of the target.
             advance: The world has gone on by a period since the last call.
         """
-        return carrier if self._lead is None else self._lead.ahead(carrier, target, advance)
+        return poses if self._lead is None else self._lead.ahead(poses, advance)
 
     def close(self) -> None:
         """Report what is still under way at the plan's end."""

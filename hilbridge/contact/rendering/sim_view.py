@@ -26,6 +26,7 @@ from hilbridge.geometry import (
 
 _MOBILITY_CYCLES = 25
 """The effective mass is worked out anew after this many uses, or when the normal has turned."""
+_NO_KICKS: tuple[Twist, Twist] = ((ZERO, ZERO), (ZERO, ZERO))
 
 
 class SimView:
@@ -39,6 +40,8 @@ class SimView:
         """`velocity`, and the carrier's angular velocity over the target."""
         self.kicked: Twist = (ZERO, ZERO)
         """What the last kicks added to `twist`."""
+        self.kicks = _NO_KICKS
+        """What they added to the carrier's and the target's own twists, in the scenario's axes."""
         self.carrier = "chaser" if contact.arm is None else f"{contact.arm}.tip"
         """The frame that carries the probe."""
         self.surface = surface_of(contact)
@@ -118,7 +121,16 @@ class SimView:
     def kick(self, on_carrier: Wrench, against_target: Wrench, duration: float) -> None:
         """Let wrenches at the probe, in the scenario's axes, act for `duration` s, all at once."""
         world, probe, before = self._world, self.probe_in_scenario, self.twist
+        own, other = world.twist(self.carrier), world.twist("target")
         world.kick(self.carrier, probe, *times(on_carrier, duration))
         world.kick("target", probe, *times(against_target, -duration))
         self.measure_speed()
         self.kicked = plus(self.twist, before, -1.0)
+        self.kicks = (
+            plus(world.twist(self.carrier), own, -1.0),
+            plus(world.twist("target"), other, -1.0),
+        )
+
+    def coast(self) -> None:
+        """Note a cycle without a kick."""
+        self.kicked, self.kicks = (ZERO, ZERO), _NO_KICKS
