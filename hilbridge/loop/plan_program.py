@@ -83,8 +83,7 @@ class PlanProgram:
         now = [world.pose(frame) for frame in frames]
         later = [extrapolate(world.pose(f), world.twist(f), self._period) for f in frames]
         if self._contact is not None:
-            for poses in (now, later):
-                poses[0] = self._contact.ahead(poses[0], poses[1], advance=False)
+            now, later = (list(self._contact.ahead(each, advance=False)) for each in (now, later))
         return self._mapping.place(*now), self._mapping.peek(*later)
 
     @property
@@ -130,7 +129,7 @@ class PlanProgram:
             return None
         carrier, target = self._world.pose(self._carried), self._world.pose("target")
         if self._contact is not None:
-            carrier = self._contact.ahead(carrier, target, advance=True)
+            carrier, target = self._contact.ahead((carrier, target), advance=True)
         return self._mapping.place(carrier, target)
 
     def _validate_actions(self, plan: Plan) -> None:
