@@ -1,5 +1,7 @@
 """MuJoCo's model and data, the choice of integrator, and the linear algebra of impulses."""
 
+import ctypes
+from contextlib import suppress
 from math import ceil, hypot, sqrt
 from typing import Any
 
@@ -37,6 +39,16 @@ def _discard(message: str) -> None:
     """Keep MuJoCo from writing MUJOCO_LOG.TXT. What it warns of is found in the state."""
 
 
+def _stop_profiling() -> None:
+    """Take away the clock that MuJoCo's bindings give it, on which it spends a quarter of a step.
+
+    `set_mjcb_time(None)` puts that clock back, so the library's own variable is cleared.
+    """
+    with suppress(AttributeError, OSError, ValueError):
+        library = ctypes.CDLL(mujoco._functions.__file__)
+        ctypes.c_void_p.in_dll(library, "mjcb_time").value = None
+
+
 class Engine:
     """Steps the model. Its frame does not rotate, and falls freely if there is an orbit.
 
@@ -63,6 +75,7 @@ class Engine:
         model.opt.disableflags |= _NO_ACTUATION
         self._actuated = False
         self.data = mujoco.MjData(model)
+        _stop_profiling()
         self.size: int = model.nv
         self.period = period
         self._solver = solver
