@@ -26,6 +26,7 @@ from hilbridge.loop.station import Prepared, Station
 from hilbridge.signals import State
 from hilbridge.wire.real import RealReactor
 from hilbridge.wire.virtual import VirtualReactor
+from tests.support.flight import twelve_thrusters
 from tests.support.running import free_ports
 
 ROUNDS, CYCLES_PER_TURN = 3, 250
@@ -78,24 +79,19 @@ def pressing(seconds, more=()):
 
 def equipped():
     """Return the like-for-like flight as a plan, and as `rivals/basilisk.py` takes it."""
-    wheels = json.dumps(WHEELS).replace(":", " =")
+    parts = {"wheel": WHEELS, "thruster": twelve_thrusters(rise_time=0.0)}
     actions = (
         f"{{do='attitude-hold', rpy_deg=[0, 0, {YAW_DEG}]}}, "
         f"{{do='impulse', delta_v=[{DELTA_V}, 0, 0], frame='body', burn_time={SECONDS}}}"
     )
-    chaser = load_plan("thruster-approach", "none").scenario.chaser
-    thrusters = [thruster.model_dump() for thruster in chaser.thruster]
     overrides = [
         "scenario={chaser={mass=500, size=[2, 2, 2]}, target={mass=400, size=[2, 2, 2], "
         "position=[0, 5, 0], angular_velocity_deg=[0.57, 1.15, 1.72]}}",
-        f"scenario.chaser.wheel={wheels}",
-        f"scenario.chaser.thruster={json.dumps(thrusters).replace(':', ' =')}",
+        *(f"scenario.chaser.{k}={json.dumps(v, separators=',=')}" for k, v in parts.items()),
         f"step=[{{name='Fly', duration={SECONDS}, actions=[{actions}]}}]",
     ]
-    flight = {"wheel": WHEELS, "thruster": thrusters, "yaw": radians(YAW_DEG)}
-    return load_plan("bounce", "none", overrides), flight | {
-        "force": [500 * DELTA_V / SECONDS, 0, 0]
-    }
+    flight = parts | {"yaw": radians(YAW_DEG), "force": [500 * DELTA_V / SECONDS, 0, 0]}
+    return load_plan("bounce", "none", overrides), flight
 
 
 def cycle_times(plan, in_contact=False):
