@@ -235,6 +235,12 @@ class Engine:
         changes = self.solve(impulses)
         return changes + self._correction(changes) if self._row_count else changes
 
+    def kick(self, body: int, point: Vec3, impulse: Vec3, angular_impulse: Vec3) -> None:
+        """Apply impulses to a body at a point, as `add_velocity` would."""
+        row = np.zeros((1, self.size))
+        mujoco.mj_applyFT(self.model, self.data, impulse, angular_impulse, point, body, row[0])
+        self.add_velocity(self.respond(row)[0])
+
     def add_velocity(self, change: Array) -> None:
         """Change the velocities. What is derived from them stays as it is until the next step."""
         speeds = self._state[1]

@@ -264,10 +264,8 @@ class World:
 
     def kick(self, frame: str, point: Vec3, impulse: Vec3, angular_impulse: Vec3 = ZERO) -> None:
         """Apply an impulse (Ns) at a point, and an angular impulse (Nms), at once."""
-        engine, turn = self.engine, self.frame.vector_in
-        jacobian = engine.jacobian(self._frames[frame].body, self.frame.point_in(point))
-        row = np.array([turn(impulse) + turn(angular_impulse)]) @ jacobian
-        engine.add_velocity(engine.respond(row)[0])
+        body, turn = self._frames[frame].body, self.frame.vector_in
+        self.engine.kick(body, self.frame.point_in(point), turn(impulse), turn(angular_impulse))
         self._read()
 
     def boost(self, craft: Craft, delta_v: Vec3) -> None:

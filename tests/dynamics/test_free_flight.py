@@ -163,3 +163,9 @@ def test_every_signal_has_a_value_a_meaning_and_its_own_name(swinging):
 def test_an_impossible_scenario_is_refused_by_its_key(keys, message):
     with pytest.raises(InputError, match=message):
         Bench(**keys)
+
+
+def test_the_engine_spends_no_time_on_timing_itself():
+    bench = Bench()
+    bench.run(0.1)
+    assert [timer.duration for timer in bench.world.engine.data.timer if timer.duration] == []
