@@ -17,8 +17,8 @@ from hilbridge.compiled.cache import fingerprint, folder, turn
 from hilbridge.compiled.record import Record, parts
 from hilbridge.compiled.stage import JITABLE, Floats, Table
 
-_OPTIONS = {"boundscheck": True, "fastmath": False}
-"""A wrong index raises, and NaN fails every comparison, as in Python."""
+_OPTIONS = {"boundscheck": True, "fastmath": False, "_nrt": False}
+"""A wrong index raises and NaN fails every comparison, as in Python. No stage allocates memory."""
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
 _SIMPLE = {**_NUMBERS, Floats: types.float64[::1], Table: types.float64[:, ::1]}
 
