@@ -79,7 +79,7 @@ def pressing(seconds, more=()):
 
 def equipped():
     """Return the like-for-like flight as a plan, and as `rivals/basilisk.py` takes it."""
-    parts = {"wheel": WHEELS, "thruster": twelve_thrusters(rise_time=0.0)}
+    parts = {"wheel": WHEELS, "thruster": twelve_thrusters(thrust=10.0, rise_time=0.0)}
     actions = (
         f"{{do='attitude-hold', rpy_deg=[0, 0, {YAW_DEG}]}}, "
         f"{{do='impulse', delta_v=[{DELTA_V}, 0, 0], frame='body', burn_time={SECONDS}}}"
