@@ -6,6 +6,7 @@ import pytest
 
 from hilbridge.config.loading import load_plan, plan_from_table
 from hilbridge.errors import InputError
+from hilbridge.launch.preflight import rehearsal
 from hilbridge.launch.preflight.rehearsal import preflight
 from hilbridge.readings import Readings, RobotReading, Status
 from hilbridge.twin.kinematics import Kinematics
@@ -162,3 +163,12 @@ def test_command_exits_with_3_and_prints_one_object():
     done = hilbridge("check", PLANS / "phantom-limb.toml", *far, "--json")
     assert done.returncode == 3
     assert json.loads(done.stdout)["violations"][0]["kind"] == "rail"
+
+
+def test_a_dry_run_finds_the_margins_that_emulated_robots_do(monkeypatch):
+    plan = load_plan("saros", overrides=["step=[{name='Drift', duration=1}]"])
+    dry = preflight(plan)
+    monkeypatch.setattr(rehearsal, "_needs_emulators", lambda _: True)
+    worst = [{(m.name, m.robot): m.value for m in r.margins} for r in (dry, preflight(plan))]
+    assert dry.ok and len(worst[0]) > 10
+    assert worst[0] == pytest.approx(worst[1], abs=1e-3)

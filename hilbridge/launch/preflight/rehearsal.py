@@ -1,6 +1,8 @@
 """Preflight: rehearses a whole plan on the twin of its lab, in virtual time, and moves nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain
 from statistics import median
 from time import thread_time
 
@@ -9,7 +11,8 @@ from hilbridge.config.plan import Plan
 from hilbridge.contact.stability.assessment import assess
 from hilbridge.drivers.links import require_drivers
 from hilbridge.guard.violation import Violation
-from hilbridge.launch.bench import Rows
+from hilbridge.launch.bench import Output, Rows
+from hilbridge.launch.preflight.dry_run import dry_run
 from hilbridge.launch.preflight.margins import Margins
 from hilbridge.launch.preflight.notes import notes_on
 from hilbridge.launch.preflight.remedies import remedy
@@ -105,21 +108,40 @@ def _rehearse(
     timer: Callable[[], float],
     progress: Callable[[str], None],
 ) -> None:
-    with VirtualBench(emulated) as bench:
-        signals = bench.load(Job.of_plan(plan))
-        assert bench.station.cycle is not None
-        observer = _Observer(plan, signals, report, bench.station.cycle, timer)
-        bench.command("start")
-        while bench.in_session:
-            for item in bench.poll():
+    with ExitStack() as stack:
+        if emulated is None or _needs_emulators(plan):
+            bench = stack.enter_context(VirtualBench(emulated))
+            bench.load(Job.of_plan(plan))
+            cycle, turns = bench.station.cycle, _on_emulators(bench)
+            assert cycle is not None
+        else:
+            prepared = Prepared(Job.of_plan(plan))
+            cycle, turns = (
+                prepared.cycle,
+                chain([prepared.events], dry_run(prepared.cycle, emulated)),
+            )
+        observer = _Observer(plan, cycle.signals, report, cycle, timer)
+        for output in turns:
+            for item in output:
                 if isinstance(item, Event):
                     observer.add_event(item)
                 else:
                     observer.add_rows(item)
-            if not report.ok and bench.in_session:
-                bench.command("stop")
+            if not report.ok and cycle.outcome is None:
+                cycle.command("stop")
             progress(observer.place)
         observer.finish()
+
+
+def _needs_emulators(plan: Plan) -> bool:
+    """Return whether what the lab answers bears on the plan's course."""
+    return plan.scenario.contact is not None or plan.controller is not None
+
+
+def _on_emulators(bench: VirtualBench) -> Iterator[Sequence[Output]]:
+    bench.command("start")
+    while bench.in_session:
+        yield bench.poll()
 
 
 class _Observer:
