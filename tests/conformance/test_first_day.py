@@ -168,6 +168,12 @@ def test_a_pause_in_the_first_motions_is_noticed_and_nothing_steps(at, duration,
     motion.assert_within_limits()
 
 
+def test_nor_does_an_axis_step_that_is_wired_the_wrong_way_round(monkeypatch):
+    cause, motion = paused(LEAD_IN + 0.9, 0.2, monkeypatch, axis_signs=[-1, 1, 1, 1, 1, 1])
+    assert "is paused" in cause
+    motion.assert_within_limits()
+
+
 def test_without_the_program_s_state_a_long_pause_in_mid_move_is_noticed_too(monkeypatch):
     cause, motion = paused(LEAD_IN + 0.2, 0.9, monkeypatch, state_wired=False)
     assert "paused on the pendant" in cause

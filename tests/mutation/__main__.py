@@ -80,8 +80,11 @@ class Hunt:
             self._try(mutant, sorted(tests, key=promise), writing)
         os.close(writing)
         with os.fdopen(reading) as pipe:
-            *_, last = pipe.read().split() or ["unapplied"]
+            begun = pipe.read().split()
         os.waitpid(child, 0)
+        if not begun:
+            pytest.exit(f"This mutant cannot be put in place: {mutant.name}", 2)
+        last = begun[-1]
         if last != "survived":
             self._kills.update([(mutant.owner, int(last)), (mutant.path, int(last))])
         return last == "survived"

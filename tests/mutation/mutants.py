@@ -72,7 +72,9 @@ def _definitions(tree):
             methods = (each for each in node.body if isinstance(each, ast.FunctionDef))
             yield from ((f"{node.name}.{each.name}", each) for each in methods)
         elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]).isupper():
-            yield ast.unparse(node.targets[0]), node
+            only_numbers_names = ast.unparse(node.value).startswith("range(")
+            if not only_numbers_names:
+                yield ast.unparse(node.targets[0]), node
 
 
 def _places(nodes, statement=None):

@@ -1,6 +1,6 @@
 """KUKA RobotSensorInterface: XML over UDP, with one correction in reply to each telegram."""
 
-from math import inf, radians
+from math import dist, inf, radians
 
 from hilbridge.config.base import split_address
 from hilbridge.config.facility import Robot
@@ -57,6 +57,7 @@ class RsiDriver(RobotDriver):
         self._telegram = self._first = self._other_start = _NOTHING
         self._begun = self._attached = self._answered_in_time = self._was_heard = False
         self._ever_heard = False
+        self._doubt: tuple[float, float] | None = None
         self._start_is_fixed = True
         self._delay, self._odd_gap = 0, 0.0
         self._first_ipoc: int | None = None
@@ -76,7 +77,14 @@ class RsiDriver(RobotDriver):
         return self.held
 
     def seat(self) -> None:
-        """Hold the measured pose. In relative mode, increments that were ignored are given up."""
+        """Hold the measured pose. In relative mode, increments that were ignored are given up.
+
+        A robot that is paused in its first millimetres may be wired wrongly, and its pose then
+        says nothing of its correction. So that is kept until the pose has come to its target.
+        """
+        if self._doubt and apart(self.measure()[0], self.held, *self._doubt):
+            return
+        self._doubt = None
         super().seat()
         if self._relative:
             self._corrections.begin(self.held, _abc(self._telegram.pose))
@@ -84,7 +92,7 @@ class RsiDriver(RobotDriver):
     def restarted(self) -> None:
         """Capture the start pose again."""
         super().restarted()
-        self._begun = False
+        self._begun, self._doubt = False, None
 
     def observe(self, measured: Target) -> None:
         """Act on a robot that does not move as it is told.
@@ -224,6 +232,11 @@ class RsiDriver(RobotDriver):
         if heard:
             self._rejections, self._ever_heard = 0, True
             self.condition = Status.PAUSED if telegram.running is False else Status.READY
+            if not self.condition:
+                self._doubt = None
+            elif self.following and self._runaway.watching:
+                step = dist(self._previous[:3], self.held[:3])
+                self._doubt = (SAME[0] + step, 0.5 * SAME[1])
             return
         self.counters["late"] += 1
         self._rejections += self._answered_in_time

@@ -182,6 +182,25 @@ def test_however_it_is_approached_a_pair_is_found_as_soon_as_it_is_too_near(room
     assert built.tightest(place(who, 0.1), 0.6)
 
 
+def test_so_it_is_when_the_last_joint_turns_it_there_and_back(room, who):
+    built = swinging(room, who)
+    angles = [*np.arange(0.0, 1.5, 0.04), 0.0, 0.0, 1.3, 0.0]
+    found = [bool(built.tightest(place(who, 0.0, 6, angle))) for angle in angles]
+    assert found == [np.hypot(cos(angle), 1 - sin(angle)) < 0.35 for angle in angles]
+    lever = built.tables.pairs[0, stage.LEVERS + 7 * who + 6]
+    haste = built.tables.axes[stage.HASTE, 7 * who + 6]
+    assert haste == pytest.approx(lever / (2**0.5 - 0.35))
+    built.tightest(place(who, 0.0, 6, 1.2))
+    built.tightest(place(who, 0.0, 6, 0.0))
+    assert built.tables.axes[stage.HASTE, 7 * who + 6] == pytest.approx(haste)
+
+
+def test_every_point_of_a_body_counts(room, who):
+    rods = [[(0.0, 0.0, 0.0), (1.0, 0.0, 0.0)], [(5.0, 0.0, 0.0), (3.0, 0.0, 0.0)]]
+    built = room(Body("", "link", rods[0], 0.0, who, 1), Body("", "obstacle", rods[1], 0.0))
+    assert built.gaps(place(who))[0].value == pytest.approx(2.0)
+
+
 def test_most_cycles_measure_nothing(room, who, monkeypatch):
     built, measured, moved = swinging(room, who, obstacle=(2.0, 0.0, 0.0)), [], []
     distance, move = stage.distance, stage._move_frames
