@@ -173,10 +173,10 @@ def test_a_stall_ends_the_run_unless_the_facility_resumes(rig, who, seconds, mon
     ),
 )
 def test_a_link_that_comes_back_is_waited_for(rig, device, direction, seconds, monkeypatch):
+    if is_unconfirmed(rig, direction):
+        pytest.skip("EGM confirms no reply")
     session = Session(at_speed(rig, silence(device, seconds, direction), duration=0.8), monkeypatch)
     session.idle(seconds)
-    if is_unconfirmed(rig, direction):
-        return
     session.audit()
     session.assert_nothing_more_is_sent()
     if session.cycle.outcome != "completed":
@@ -212,6 +212,18 @@ def test_after_a_trip_no_backlog_is_played(rig, device, direction, seconds, monk
     cut_off = session.motions()[CRAFTS.index(device)]
     coasting = 0.2 / cut_off.robot.egm.position_gain if rig == "egm" else 0.0
     assert cut_off.travel_after(session.disturbed_at + 0.016) <= coasting + 1e-6
+
+
+def test_an_abb_robot_whose_replies_were_lost_is_not_drawn_on_after_the_trip(monkeypatch):
+    fault = silence("chaser", 0.45, "from-bridge")
+    session = Session(at_speed("egm", fault, STOP, duration=1.0), monkeypatch)
+    assert "Tracking error" in session.cycle.cause
+    session.idle(0.6)
+    motion = session.motions()[0]
+    speeds = np.linalg.norm(motion.velocities[0], axis=1)[motion.time[1:] > session.disturbed_at]
+    assert np.diff(speeds[3:]).max() < 0.004 * 1.5
+    assert motion.travel_after(session.disturbed_at) < 1.1 * 0.2 / 5
+    assert speeds[-1] < 1e-4
 
 
 FAULTS = {

@@ -145,7 +145,7 @@ def test_after_a_stop_while_moving_the_last_speed_reference_is_zero(how):
     assert last_sent(lab).speedRef.cartesians.value[2] > 49
     if how == "disarm":
         lab.path = None
-        lab.tick(4)
+        lab.tick(12)  # It is braked within the limits.
     else:
         getattr(lab.links, how)()
     while how == "finish" and not lab.links.finished:

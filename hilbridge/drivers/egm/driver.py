@@ -1,5 +1,7 @@
 """ABB Externally Guided Motion: pose guidance over UDP, with a speed reference."""
 
+from math import radians
+
 from hilbridge.config.base import split_address
 from hilbridge.config.facility import Robot
 from hilbridge.drivers.device import Context
@@ -7,10 +9,12 @@ from hilbridge.drivers.egm import codec as egm_codec
 from hilbridge.drivers.egm.coast import Coast
 from hilbridge.drivers.feed import RIDDEN, shifted
 from hilbridge.drivers.robot import RobotDriver
-from hilbridge.drivers.stream import Target
-from hilbridge.guard.motion import STILL, Rates, bounds_of, joined
-from hilbridge.readings import Joints, RobotReading, Status
+from hilbridge.drivers.stream import Target, apart
+from hilbridge.guard.motion import STILL, Rates, bounds_of, joined, sizes, velocity
+from hilbridge.readings import Joints, RobotReading, Setpoint, Status
 
+_SETTLED = (5e-5, 5e-5)
+"""A robot that is this near to its target is held there, m and rad."""
 _GOODBYES = 5
 """EGM has no end, and keeps its last speed reference. So that is zero this many times."""
 
@@ -31,7 +35,7 @@ class EgmDriver(RobotDriver):
         self._feedback = self._mark = egm_codec.Feedback(0, 0, self.held, (0.0,) * 6, 0, 0, 0)
         self._opened = self.timeline.now()
         self._sent = self._goodbyes = 0
-        self._reference = STILL
+        self._reference, self._before, self._astray = STILL, self.held, False
         limits = bounds_of(robot, context.facility.limits)
         self._coast = Coast(robot.egm.position_gain, limits.acceleration)
         listen = context.endpoint("listen", robot.listen, "127.0.0.1:6510")
@@ -47,6 +51,11 @@ class EgmDriver(RobotDriver):
         if self._coast.braking and reading.age < (RIDDEN + 1.5) * self.period:
             return reading._replace(lag=max(reading.lag, self.period))
         return reading
+
+    def restarted(self) -> None:
+        """Forget the speed reference too: the controller has."""
+        super().restarted()
+        self._reference = STILL
 
     def has_ended(self) -> bool:
         """Whether the controller has been told to stand often enough."""
@@ -73,7 +82,8 @@ class EgmDriver(RobotDriver):
         if fresh:
             self.condition = _condition(self._feedback)
             self._send(self._steer(now), now)
-            self._goodbyes += self.ending
+            self._before = self._feedback.target
+            self._goodbyes += self.ending and self._reference == STILL
             self._check_period(self._feedback)
 
     def _steer(self, now: float) -> Rates:
@@ -81,19 +91,53 @@ class EgmDriver(RobotDriver):
         feed, coast, unanswered = self.feed, self._coast, self.elapsed - self.period
         stood = feed.standing
         self.next_target(now)
+        # A robot that is let go at speed, as when the bridge leaves in a gap, is still braked.
+        let_go = not (feed.following or self.condition) and self._reference != STILL
+        was_coasting = coast.active if let_go else stood
         (linear, angular), rail = self.twist()
         twist = joined(linear, angular, rail)
-        if not feed.following:
+        self._astray &= feed.standing and feed.following
+        if not (feed.following or let_go):
             coast.forget()
-        elif feed.standing and (not stood or feed.missed > RIDDEN):
+        elif (let_go or feed.standing) and (not was_coasting or feed.missed > RIDDEN):
             coast.run_on(self._reference, max(unanswered, 0.0))
+        if feed.halted and feed.following and not (feed.standing or coast.active):
+            self._astray = self._has_strayed(twist)
+        if self._astray:
+            return self._leave_where_it_is(unanswered + self.period)
         if not coast.active:
             return twist
-        if not (feed.standing and feed.halted):
+        if not (let_go or (feed.standing and feed.halted)):
             return coast.rejoin(twist, self.period)
         way, reference = coast.stay(self.period)
         self.held = shifted(self.held, (way[:3], way[3:6], way[6]), 1.0)
         return reference
+
+    def _has_strayed(self, twist: Rates) -> bool:
+        """Whether the robot is off its target by more than its delay explains."""
+        limits, (speed, spin, rail) = self.context.facility.limits, sizes(twist)
+        delay = 0.001 * (self.context.facility.calibration.delay_ms + limits.tracking_slack_ms)
+        distance = 0.001 * limits.tracking_mm + max(speed, rail) * delay
+        angle = radians(limits.tracking_deg) + spin * delay
+        return apart(self.held, self._feedback.target, distance, angle)
+
+    def _leave_where_it_is(self, elapsed: float) -> Rates:
+        """After a trip, brake a robot that has strayed, and do not draw it to its old target.
+
+        Its replies may be lost, which EGM does not tell. It would leap when they come through.
+        """
+        feed, measured = self.feed, self._feedback.target
+        if not feed.standing:
+            before, now = (
+                Setpoint((each[:3], each[3:7]), each[7]) for each in (self._before, measured)
+            )
+            self._coast.forget()
+            self._coast.run_on(velocity(before, now, max(elapsed, self.period)), 0.0)
+            feed.interrupt()
+            feed.standing = True
+        if apart(self.held, measured, *_SETTLED):
+            self.held = measured
+        return self._coast.stay(self.period)[1]
 
     def _take(self, seqno: int, now: float) -> bool:
         last = self._feedback.seqno

@@ -122,7 +122,8 @@ def _missing(report: Report, craft: str, kind: rsi.Kind) -> None:
 
 
 def _compare_parameters(report: Report, craft: str, block: rsi.Block, found: Found) -> None:
-    name, tight = block.kind.name.upper(), {}
+    name = block.kind.name.upper()
+    tight: dict[str, float] = {}
     for key, wanted in block.parameters.items():
         value = found.parameters.get(key)
         number = _float(value)

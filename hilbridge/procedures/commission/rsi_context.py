@@ -112,7 +112,7 @@ def blocks(robot: Robot, name: str, first_contact: bool = False) -> list[Block]:
         limits, monitors = (_FIRST_CONTACT,) * 3, (_FIRST_MONITOR,) * 3
     way, turn, travel = limits
     link = (f"{name}.xml", robot.rsi.timeout_cycles, -1, 4)
-    pose = (*[-way] * 3, *[way] * 3, turn, "Base")
+    pose: tuple[int | str, ...] = (*[-way] * 3, *[way] * 3, turn, "Base")
     found = [
         _block(STATUS, ("ProState_R",)),
         _block(ETHERNET, link)._replace(inputs={0: Wire(STATUS, 0)}),
