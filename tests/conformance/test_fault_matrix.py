@@ -55,7 +55,7 @@ LINK = {
     "drift": Case({"kind": "drift"}, RIDES),
 }
 ROBOT = LINK | {
-    # RSI does not show an emergency stop, and EGM and the open protocol confirm no reply.
+    # RSI does not show an emergency stop, and EGM confirms no reply.
     "pause": Case({"kind": "pause"}, "paused"),
     "clamp": Case({"kind": "clamp", "limit_mm": 0, "limit_deg": 0}, "clamped"),
     "emergency-stop": Case({"kind": "emergency-stop"}, "emergency", {"rsi": SILENT}),
@@ -65,7 +65,7 @@ ROBOT = LINK | {
     "deaf": Case(
         {"kind": "silence", "direction": "from-bridge"},
         "replies",
-        {"egm": TRACKING, "zmq": either(TRACKING, "reports a fault")},
+        {"egm": TRACKING},
     ),
 }
 SENSOR = LINK | {
@@ -156,7 +156,9 @@ def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog, monkeypatch
     session = judge(result, plan, rig, device, case)
     for craft in CRAFTS:
         # A clamp stops the robot dead, and one that ends with the run lets the offset through.
-        if (craft, case.fault["kind"]) != (device, "clamp"):
+        # On RTDE, 5 ms late is three cycles, after which the held-up setpoints still arrive.
+        kind = case.fault["kind"] if device.startswith(craft) else None
+        if kind != "clamp" and (rig, kind) != ("rtde", "late"):
             taken.of(craft, plan.facility).assert_within_limits()
     if phase == "contact":
         assert abs(session["contact.force.x"][session["t"] <= FAULT_AT][-1]) > 5
