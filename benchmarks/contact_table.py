@@ -1,11 +1,12 @@
 """Prints the accuracy tables of docs/contact.md. Virtual time, so any machine gives the same.
 
-Run it from the repository's root: python benchmarks/contact_table.py
+Run it from the repository's root: python -m benchmarks.contact_table
 """
 
-from math import pi, sqrt
+from math import inf, pi, sqrt
 
-from hilbridge.config.loading import plan_from_table
+from benchmarks import imperfect_labs as labs
+from hilbridge.config.loading import load_facility, plan_from_table
 from hilbridge.config.plan import Plan
 from hilbridge.contact.stability.assessment import assess
 from hilbridge.dynamics.world import World
@@ -19,6 +20,8 @@ LOOPS = ((50, 1e3), (50, 7.7e4), (650, 1e6), (5000, 1e4), (5000, 1e6))
 MODES = ("none", "virtual-force", "predictor", "passivity")
 DAMPING_RATIO = 0.05
 MISCALIBRATION = 1.2
+LENGTHS = (20, 40, 80, 160, 320, 640)
+"""Cycles."""
 
 
 def plan_for(mode: str, mass: float, stiffness: float, delay_ms: float) -> Plan:
@@ -69,13 +72,43 @@ def errors(plan: Plan) -> str:
         return "stopped"
     if found is None:
         return "no bounce"
-    ideal = found["reference"]
-    restitution = found["restitution"] - ideal["restitution"]
-    return f"{restitution:+z.4f}, {100.0 * (found['peak_force'] / ideal['peak_force'] - 1):+z.1f} %"
+    contact = plan.scenario.contact
+    law = {"stiffness": contact.stiffness, "damping": contact.damping}
+    restitution, peak, _ = labs.delay_free(law, 0.5 * plan.scenario.target.mass)
+    error, share = found["restitution"] - restitution, found["peak_force"] / peak - 1
+    return f"{error:+z.4f}, {100.0 * share:+z.1f} %"
+
+
+def rendered(method: str, delay_ms: float, cycles: float) -> str:
+    """Return the errors of an impact of that length in `emulated-imperfect` with another delay."""
+    shipped = load_facility("emulated-imperfect")
+    emulator = shipped.emulator.model_dump(exclude_defaults=True)
+    emulator["delay_ms"] += delay_ms - 16
+    emulator["contact"] |= labs.GEOMETRY
+    calibration = shipped.calibration.model_dump(exclude_none=True)
+    calibration["delay_ms"] += delay_ms - 16
+    if method == "predictor":
+        stiffness = 250 * (pi / (cycles * labs.PERIOD)) ** 2
+        flight = {"stiffness": stiffness, "damping": 2 * DAMPING_RATIO * sqrt(250 * stiffness)}
+        mass, contact = 250.0, labs.GEOMETRY | flight | {"compensation": method}
+    else:
+        emulator["contact"]["stiffness"] *= max(1.0, 100 / cycles) ** 2.5
+        mass, contact = labs.mass_for(emulator["contact"], cycles), labs.NO_GEOMETRY
+    error, share, _, flaw = labs.impact(emulator, calibration, contact, mass)
+    if error == inf:
+        return "stopped"
+    return f"{error:+z.3f}, {100 * share:+z.0f} %{', invalid' if flaw else ''}"
 
 
 def main() -> None:
-    """Print the table in Markdown."""
+    """Print both tables in Markdown."""
+    print("| Method | Delay, ms | " + " | ".join(f"{n} cycles" for n in LENGTHS) + " |")
+    print("|---" * (2 + len(LENGTHS)) + "|")
+    for method in ("passivity", "predictor"):
+        for delay_ms in (16, 32, 120):
+            cells = " | ".join(rendered(method, delay_ms, cycles) for cycles in LENGTHS)
+            print(f"| `{method}` | {delay_ms} | {cells} |", flush=True)
+    print()
     print("| Mass, kg | Stiffness, N/m | Cycles | Delay, ms | `" + "` | `".join(MODES) + "` |")
     print("|---" * (4 + len(MODES)) + "|")
     for mass, stiffness in LOOPS:

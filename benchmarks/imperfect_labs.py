@@ -2,6 +2,7 @@
 
 Everything goes through the real drivers, in virtual time, so any machine gives the same figures.
 Run it from the repository's root: python -m benchmarks.imperfect_labs [COUNT [FIRST_SEED]]
+The method was tuned on seeds below 200, so the default is 100 labs from 201 on.
 """
 
 import sys
@@ -122,7 +123,7 @@ def mass_for(law: Table, cycles: float) -> float:
 def impact_table(emulator: Table, calibration: Table, contact: Table, mass: float) -> Table:
     """Return the plan of a central impact of two equal spacecraft; `mass` is the reduced one."""
     craft = {"mass": 2.0 * mass, "size": [2, 2, 2]}
-    until = {"signal": "contact.impacts", "min": 1, "timeout": 4}
+    until = {"signal": "contact.impacts", "min": 1, "timeout": 6}
     return {
         "facility": {
             "extends": "emulated-epos",
@@ -213,7 +214,7 @@ def figures(results: list[Result], cycles: int) -> dict[str, float]:
     }
 
 
-def main(count: int = 100, first: int = 1) -> None:
+def main(count: int = 100, first: int = 201) -> None:
     """Print each lab as it is done, then the table of docs/contact.md."""
     labs = []
     for seed in range(first, first + count):

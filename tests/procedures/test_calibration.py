@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks import imperfect_labs as labs
 from hilbridge.config.contact import Calibration
-from hilbridge.config.loading import load_facility, load_plan
+from hilbridge.config.loading import load_facility, load_plan, plan_from_table
 from hilbridge.errors import InputError, SafetyError
+from hilbridge.launch import simulate
+from hilbridge.launch.preflight.rehearsal import preflight
 from hilbridge.procedures.calibration.file import calibration_text
 from hilbridge.procedures.calibration.running import calibrate, calibrate_tool
 from tests.support.contact import HEAD_ON
@@ -95,6 +98,55 @@ def test_a_file_of_format_1_loads_and_is_written_the_same_way(tmp_path):
     assert facility_with(tmp_path / "again.toml").calibration == odd
 
 
+def test_a_file_of_format_2_loads_and_is_written_the_same_way(tmp_path):
+    text = SAMPLE.with_name("calibration-2.toml").read_text()
+    (tmp_path / "kept.toml").write_text(text)
+    calibration = facility_with(tmp_path / "kept.toml").calibration
+    assert (calibration.format, round(calibration.robots["target"].mode_hz)) == (2, 10)
+    (tmp_path / "again.toml").write_text(calibration_text(calibration), encoding="utf-8")
+    assert facility_with(tmp_path / "again.toml").calibration == calibration
+
+
+def test_motions_find_an_imperfect_lab_and_do_not_take_backlash_for_delay(tmp_path):
+    lab = load_facility("emulated-imperfect").emulator.model_dump(exclude_defaults=True)
+    plan = plan_from_table(labs.impact_table(lab, {}, labs.NO_GEOMETRY | labs.GEOMETRY, 250.0))
+    found = calibrate(plan.facility, plan.scenario, session=tmp_path, virtual=True)[0].calibration
+    assert found.delay_ms == pytest.approx(5.4 + 1000 / (2 * np.pi * 15), abs=1)
+    assert found.delay_tolerance_ms == pytest.approx(2, abs=1)
+    for craft, true in lab["robots"].items():
+        arm = found.robots[craft]
+        assert arm.backlash_mm == pytest.approx(0.1, abs=min(arm.backlash_tolerance_mm, 0.01))
+        assert arm.mode_hz == pytest.approx(true["mode_hz"], rel=0.01)
+        assert arm.stiffness == pytest.approx(true["stiffness"], rel=0.2)
+    depths, forces = np.array(found.contact.curve).T
+    assert forces == pytest.approx(4.3e5 * (1e-3 * depths) ** 1.5, abs=0.8)
+    assert found.contact.offset_mm == pytest.approx(-0.8, abs=0.05)
+    assert found.contact.hysteresis == pytest.approx(0.1, abs=0.015)
+    # The weight along x, and its moment at 0.15 m, leak into z.
+    assert found.tools["chaser"].crosstalk[2][0] == pytest.approx(0.01 * (1 + 1.5), abs=0.004)
+
+
+@pytest.mark.full
+def test_thresholds_hold_in_motion_and_hardware_without_a_model_can_be_rehearsed(tmp_path):
+    lab = {"contact": labs.GEOMETRY, "force_noise": 0.03, "sensors": {"chaser": {"vibration": 0.4}}}
+    table = labs.impact_table(lab, {}, labs.NO_GEOMETRY, 250.0)
+    before = simulate(plan_from_table(table))
+    assert before["contact.force"][before["t"] < 0.2].any()
+    table["facility"]["calibration"] = found = labs.calibrated(lab, labs.NO_GEOMETRY)
+    after = simulate(plan := plan_from_table(table))
+    assert found["force_threshold"] == pytest.approx(7 * 0.4, rel=0.1)
+    assert not after["contact.force"][after["t"] < 0.29].any()
+    assert after["contact.restitution"][-1] == pytest.approx(1, abs=0.02)
+    assert preflight(plan).ok
+
+
+@pytest.mark.full
+def test_hardware_that_latches_ends_the_calibration(tmp_path):
+    plan = load_plan(HEAD_ON, None, ["facility.emulator.contact.latch={}"])
+    with pytest.raises(SafetyError, match="hold on to each other"):
+        calibrate(plan.facility, plan.scenario, session=tmp_path, virtual=True)
+
+
 def test_command_writes_a_tool_and_never_overwrites_unasked(tmp_path):
     (tmp_path / "poses.csv").write_text(table())
     result = command("--poses", "poses.csv", "--json", folder=tmp_path)
@@ -108,7 +160,8 @@ def test_command_writes_a_tool_and_never_overwrites_unasked(tmp_path):
 @pytest.mark.parametrize(
     ("facility", "plan", "delay_ms", "stiffness", "damping"),
     [
-        ("emulated-epos", "docking", 21, 8200, 60),
+        pytest.param("emulated-epos", "docking", 21, 8200, 60, marks=pytest.mark.full),
+        pytest.param("emulated-single", "bounce", 12, 5000, 0, marks=pytest.mark.full),
         pytest.param("emulated-epos", HEAD_ON, 4, 1e5, 0, marks=pytest.mark.full),
         pytest.param("emulated-ur", "docking", 28, 2000, 20, marks=pytest.mark.full),
     ],
@@ -128,6 +181,8 @@ def test_motions_find_the_hidden_lab(facility, plan, delay_ms, stiffness, dampin
     assert tool.mass == pytest.approx(9, rel=0.02)
     assert tool.force_bias == pytest.approx((3.1, -1.7, 4.6), abs=0.3)
     assert findings.details["surface_offset_mm"] == pytest.approx(0, abs=0.1)
+    assert not found.contact.curve
+    assert all(arm.mode_hz is None and arm.backlash_mm < 0.01 for arm in found.robots.values())
     if facility != "emulated-ur":
         assert tool.centre == pytest.approx((0.01, -0.02, 0.12), abs=1e-3)
 

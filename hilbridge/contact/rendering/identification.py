@@ -27,6 +27,10 @@ TOUCH_SHARE = 0.5
 _BATCH = 32
 """The reported spring is worked out anew after this many samples."""
 _SURPRISE_SIGMAS = 4.0
+_LEAST_STEP = 0.05
+"""A step of less than this share of the spring's force is taken for the spring's own."""
+_TURN, _TURN_DROP = 4e-4, 0.5
+"""Within this way after its turn, m, losses and backlash may drop the force by this share."""
 _SLOWEST_TOUCH = 1e-5
 """m/s."""
 _CLEAR = 3e-4
@@ -99,6 +103,7 @@ class SpringTracker:
         self._level = self._slope = 0.0
         """The forecast: a force, N, and its growth with the depth, N/m."""
         self._variances = (0.0, 0.0, 0.0)
+        self._deepest = 0.0
         self._lost = False
 
     def rest(self) -> None:
@@ -182,7 +187,7 @@ class SpringTracker:
         unsure = 0.3 * pressed + known.depth_at(noise) + TIMING_ERROR * newest.rate + POSE_ERROR
         self.surface = 0.0 if abs(surface) < unsure else surface
         self._onset = newest.force - known.force(newest.depth - self.surface, newest.rate)
-        self.touching, self._surprises = True, []
+        self.touching, self._surprises, self._deepest = True, [], newest.depth
         self.fit.restart()
         self._anchor(newest, noise)
 
@@ -209,7 +214,7 @@ class SpringTracker:
         """Do one step of a Kalman filter on the force and its slope."""
         known, noise = self._calibrated, threshold / SIGMAS
         before = self._recent[-2] if len(self._recent) > 1 else sample
-        way = sample.depth - before.depth
+        way, self._deepest = sample.depth - before.depth, max(self._deepest, sample.depth)
         change = self._slope * way + known.damping * (sample.rate - before.rate)
         self._level = level = max(0.0, self._level + change)
         surprise = sample.force - level
@@ -235,7 +240,9 @@ class SpringTracker:
         surprises = self._surprises
         step = fmean(surprises[:2])
         steady = max(surprises) - min(surprises) < 0.3 * abs(step) + 0.3 * threshold
-        if not (steady and abs(step) > max(threshold, 0.05 * self._level)):
+        turning = step < 0.0 and sample.rate <= 0.0 and sample.depth > self._deepest - _TURN
+        least = self._level * (_TURN_DROP if turning else _LEAST_STEP)
+        if not (steady and abs(step) > max(threshold, least)):
             self._anchor(sample, threshold / SIGMAS)
         elif abs(step + self._onset) < 0.4 * abs(step):  # What began with the touch has ended.
             self._onset = 0.0

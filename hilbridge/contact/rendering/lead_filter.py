@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 Taps = NDArray[np.float64]
 """Seconds, for the newest kick first."""
 
-_RIGID, _SWINGING = (7.5, 1.3e-4), (5.0, 2.5e-4)
+_RIGID, _SWINGING = (7.5, 1.3e-4), (3.7, 3.5e-4)
 """The shortest impact that the taps are made for, in delays, and the price of the command's jerk.
 
 An arm that swings needs the sharper filter, or the force's harmonics would ring it.
@@ -26,6 +26,8 @@ _LEAST_DELAY = 2.5
 _KNOTS = 40
 """Long filters are straight between this many taps."""
 _LEAST_GAIN = 2.0
+_SWUNG = 0.1
+"""How much of a swinging tool's inertia escapes, against a rigid one's."""
 
 
 class Plant(NamedTuple):
@@ -65,8 +67,11 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
     for share, hz, damping in plant.modes:
         swing -= share * s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)
         length = max(length, 1.3 / hz)
-    # Near a mode the tool's inertia is known from the encoders. Above it the tool hardly moves.
-    shaken, robot = np.abs(robot) * np.minimum(np.abs(swing), 1.0), robot * swing
+    # A swinging tool's inertia is known from the encoders, and above its mode it hardly moves.
+    shaken, robot = (
+        np.abs(robot) * np.minimum(np.abs(swing), _SWUNG if plant.modes else 1.0),
+        robot * swing,
+    )
     ages = np.arange(ceil(length / period))
     knots = np.unique(np.round(len(ages) * np.linspace(0.0, 1.0, _KNOTS + 1) ** 1.3))
     hats = np.column_stack([np.interp(ages, knots, each) for each in np.eye(len(knots))[:-1]])

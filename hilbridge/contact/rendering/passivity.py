@@ -18,10 +18,11 @@ from hilbridge.contact.rendering.screws import plus, power, size_of, times
 from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.geometry import NO_WRENCH, Wrench, dot
 
-_DAMPER_TIME = 0.03
+_DAMPER_TIME = 0.045
 """Time constant with which the account is settled, s."""
 _STRONGEST_DAMPER = 0.25
 """As a share of the strongest recent load."""
+_MOST_SHARE = 1.25
 _MEMORY = 1.0
 """Time constant with which that load is forgotten, s."""
 _LONGEST_TURN = 0.2
@@ -34,7 +35,7 @@ _PARTED, _RELEASED = 4e-4, 3e-3
 """A way without load that shows a contact to be over, and a latch to have opened, m in the lab."""
 _SETTLED = 2e-4
 """The account is closed within this share of the energy that the contact took."""
-_SETTLING_TIME = 0.15
+_SETTLING_TIME = 0.2
 """The longest that this may take, s."""
 
 _UNKNOWN_BACKLASH = 1e-4
@@ -81,6 +82,7 @@ class Passivity(Uncompensated):
         self._repayments = self._turns = 0
         self._pulled = self._lasts = False
         self._strongest = self._fastest = self._extra = self._forgiven = self._debt = 0.0
+        self._share = 1.0
         self._slow = 0.0
         """For how long the motion has all but stopped, s."""
         self._quiet = self._way = self._settling = 0.0
@@ -145,7 +147,7 @@ class Passivity(Uncompensated):
             self._play * peak,
             _TIMING_TOLERANCE * 0.5 * pi * peak * speed,
             2.5 * self._lab.noise() * speed * self._period * sqrt(samples),
-            (_DISTORTION + abs(surplus) / brought) * brought * abs(1.0 - out * out),
+            (_DISTORTION + 0.5 * abs(surplus) / brought) * brought * abs(1.0 - out * out),
             self._debt,
         )
         return Roles(hardware, model, sqrt(out * out + doubt / brought) - out, None)
@@ -189,7 +191,12 @@ class Passivity(Uncompensated):
         self._lasts = self._lasts or self._turns >= 2 or self._slow > _LONGEST_TURN
         given = energy.simulated.with_load(plus(applied, self._direction, self._extra))
         given += self._repayments * power(self._missed, sim.twist) / _REPAYMENTS
-        debt = energy.measured.with_load(load) - given - self._forgiven
+        taken, brought = -energy.measured.lowest, -energy.simulated.lowest
+        if self._turns == 1 and taken > 0.0:
+            # The hardware never gets quite what was brought, so its loss counts as a share.
+            self._share = min(_MOST_SHARE, max(1.0 / _MOST_SHARE, brought / taken))
+        work = energy.measured.with_load(load)
+        debt = work + (self._share - 1.0) * min(work, 0.0) - given - self._forgiven
         if not trusted and debt > self._debt:  # A jolt's work is not made up for.
             self._forgiven, debt = self._forgiven + debt - self._debt, self._debt
         if self._lasts and debt > 0.0:  # In a contact that lasts, energy is only ever taken.

@@ -23,6 +23,7 @@ from hilbridge.procedures.calibration.swing import (
     TRIED_HZ,
     Band,
     Mode,
+    Spectrum,
     sigmas,
 )
 
@@ -151,7 +152,7 @@ class _Model:
     def _solve(self, values: Values) -> tuple[Rows, Rows, float]:
         """Return the residuals, the factors that enter linearly, and the greatest depth."""
         press = self._press
-        force, depth = self._at_the_tips(values)
+        force, depth, swung, yielding = self._at_the_tips(values)
         rate, deepest = np.gradient(depth, press.period), max(float(depth.max()), 1e-6)
         pressed = np.maximum(depth, 0.0)
         shapes = _shapes(pressed / deepest, values["exponent"])
@@ -166,10 +167,18 @@ class _Model:
             factors = np.linalg.solve(normal, design[kept].T @ force[kept])
             pressure = design[:, :-1] @ factors[:-1]
             kept = pressure >= 0.0
-        return force - np.maximum(pressure, 0.0) - factors[-1], factors, deepest
+        misses = np.zeros(self._count)
+        misses[press.usable] = force - np.maximum(pressure, 0.0) - factors[-1]
+        # The sensor's noise bends the model's arms. Left so, a stiffer arm would fit better.
+        usual = np.median(pressed[-self._count // 4 :]) / deepest + np.array([0.0, 0.1])
+        stiffness = np.diff(_shapes(usual, values["exponent"]) @ factors[:4])[0] / (0.1 * deepest)
+        free = self._band.of(misses) * swung
+        loaded = free / (1.0 + max(stiffness, 0.0) * yielding)
+        misses = np.where(depth > 0.0, self._band.back(loaded), self._band.back(free))
+        return misses[press.usable], factors, deepest
 
-    def _at_the_tips(self, values: Values) -> tuple[Rows, Rows]:
-        """Return the contact's force without the tool's inertia, and the true depth."""
+    def _at_the_tips(self, values: Values) -> tuple[Rows, Rows, Spectrum, Spectrum]:
+        """Return the contact's force and depth, and per newton the sensor's reading and the way."""
         press, band, s = self._press, self._band, self._band.s
         bending, yielding = {}, {}
         for index, acceleration in self._accelerations.items():
@@ -181,11 +190,12 @@ class _Model:
                 yielding[index] = 1e-6 * values[f"{index}.compliance"] * mode.yielding(s)
         own, mass = press.sensed, press.tool_mass
         free = self._accelerations.get(own, 0.0) + s * s * bending.get(own, 0.0)
-        force = (self._force - mass * free) / (1.0 - mass * s * s * yielding.get(own, 0.0))
-        depth = band.back(sum(bending.values()) - sum(yielding.values()) * force)
+        swung, both = 1.0 - mass * s * s * yielding.get(own, 0.0), sum(yielding.values(), 0.0 * s)
+        force = (self._force - mass * free) / swung
+        depth = band.back(sum(bending.values()) - both * force)
         for index, runs in self._runs.items():
             depth += runs.behind_play(1e-3 * values[f"{index}.backlash"])[-self._count :]
-        return band.back(force), depth - 1e-3 * values["surface"]
+        return band.back(force), depth - 1e-3 * values["surface"], swung, both
 
 
 def _shapes(shares: Rows, exponent: float) -> Rows:

@@ -88,6 +88,14 @@ def test_a_real_sensor_without_a_calibrated_tool_is_pointed_out():
     assert "tool is not calibrated" in verdict.text
 
 
+def test_the_stiffest_part_of_the_calibrated_curve_decides():
+    settings = {"mass": 50, "lab": (5000, 0), "delay_ms": 32}
+    bottoming = "facility.calibration.contact.curve=[[3,15],[4,115]]"
+    assert judge(bounce_plan("passivity", **settings)).stable
+    verdict = judge(bounce_plan("passivity", bottoming, **settings))
+    assert (verdict.stable, verdict.data["stiffness"]) == (False, pytest.approx(1e5))
+
+
 def test_passivity_has_its_limits():
     assert judge(bounce_plan("passivity", mass=300, lab=(1e5, 0), delay_ms=32)).stable
     assert not judge(bounce_plan("passivity", mass=50, lab=(5e4, 0), delay_ms=32)).stable
