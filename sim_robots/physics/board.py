@@ -62,7 +62,7 @@ def shape_of(probe: Vec3, plane: Plane | None, cone: Cone | None) -> Shape | Non
     if cone is not None:
         angle = radians(cone.half_angle_deg)
         return Shape(True, probe, cone.apex, unit(cone.axis), angle, cone.depth)
-    return plane and Shape(False, probe, plane.point, unit(plane.normal), 0.0, 0.0)
+    return Shape(False, probe, plane.point, unit(plane.normal), 0.0, 0.0) if plane else None
 
 
 class Board:

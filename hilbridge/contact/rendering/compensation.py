@@ -138,7 +138,7 @@ class Uncompensated:
 
     def _compare(self, depth: float, rate: float, force: float) -> None:
         """Take the lab's force along the normal, N, beside the calibrated one."""
-        if depth > 0.0:
+        if 0.0 < depth < self.spring.known_to:
             expected = self.spring.force(depth, rate)
             self._found_sum += force
             self._expected_sum += expected

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from itertools import accumulate, pairwise
+from math import inf
 
 from hilbridge.config.contact import LabContact
 
@@ -12,6 +13,7 @@ class LabSpring:
     Attributes:
         stiffness: The calibration's one figure for it, N/m.
         damping: Ns/m.
+        known_to: Beyond this depth a curve is too far extrapolated to judge the hardware by, m.
     """
 
     def __init__(self, found: LabContact, length_scale: float) -> None:
@@ -20,6 +22,7 @@ class LabSpring:
         curve = found.curve or ((1.0, 1e-3 * found.stiffness),)
         self._depths = [0.0, *(1e-3 * depth / length_scale for depth, _ in curve)]
         self._forces = [0.0, *(force / length_scale for _, force in curve)]
+        self.known_to = 3.0 * self._depths[-1] if found.curve else inf
         pieces = pairwise(zip(self._depths, self._forces, strict=True))
         works = (0.5 * (a[1] + b[1]) * (b[0] - a[0]) for a, b in pieces)
         self._energies = list(accumulate(works, initial=0.0))

@@ -4,7 +4,7 @@ With a length scale s the lab is a model with the same masses and times. Its len
 s times the scenario's and its torques s² times, so stiffness and damping are the same in both.
 """
 
-from math import dist
+from math import dist, sqrt
 from typing import NamedTuple
 
 from hilbridge.config.contact import Contact
@@ -112,6 +112,10 @@ class LabView:
     def noise(self) -> float:
         """Return one sigma of the force in motion, N."""
         return max(self.sensor.noise[0], self.sensor.thresholds[0] / SIGMAS) / self._scale
+
+    def leaked(self) -> float:
+        """Return the force that the present torque may be faking through cross-talk, N."""
+        return sqrt(3.0) * self.sensor.leak * norm(self.sensor.load[1]) / self._scale
 
     def doubt(self) -> tuple[float, float]:
         """Return the force, N, and the torque, Nm, that jolts of the tools may account for."""

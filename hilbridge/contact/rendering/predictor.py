@@ -162,7 +162,7 @@ class Predictor(Uncompensated):
                 sideways = add_scaled(force, normal, -dot(force, normal))
                 held = min(1.0, self._friction * pressure / max(hypot(*sideways), 1e-12))
                 force = add_scaled(force, sideways, -held)
-            slack = _MODEL_ERROR * pressure
+            slack = _MODEL_ERROR * pressure + self._lab.leaked()
             if self._tracker is None:
                 slack += self.spring.stiffness * (TIMING_ERROR * abs(seen.rate) + POSE_ERROR)
         return self.gate.let_through(

@@ -48,7 +48,7 @@ _LEAST_TURN = 1e-5
 _REMEMBERED = 0.12
 """For how long loads are kept, s."""
 _CROSSTALK_LEVER = 0.1
-"""Beyond the tool's centre: how a doubtful force becomes a doubtful torque, m."""
+"""A torque strains a sensor about as much as a force does at this lever, m."""
 
 
 def believed_tool(facility: Facility, craft: Craft) -> Tool:
@@ -72,7 +72,7 @@ class Conditioner:
         self.sensor_in_mockup = sensor_in_mockup(facility, craft)
         centre_in_mockup = compose(self.sensor_in_mockup, (tool.centre, NO_ROTATION))
         arm = calibration.robots.get(craft)
-        self.arm = arm and ArmObserver(arm, tool.mass, period)
+        self.arm = ArmObserver(arm, tool.mass, period) if arm else None
         """The arm that carries the sensor, if it has been calibrated."""
         swings = arm is not None and arm.mode_hz is not None
         self.payload = Payload(tool, centre_in_mockup, period, calibration, swings)
@@ -92,6 +92,9 @@ class Conditioner:
         self._thresholds_at_rest = LEAST_THRESHOLDS
         self._drift = Drift(tool.mass * calibration.gravity)
         self._crosstalk = tool.crosstalk
+        leaks = [abs(share) for row in (tool.crosstalk or ())[:3] for share in row]
+        self.leak = max(leaks, default=0.0) / max(norm(tool.centre), _CROSSTALK_LEVER)
+        """The most false force per axis that a torque may give, by the cross-talk found, N/Nm."""
         self._given_thresholds = (calibration.force_threshold, calibration.torque_threshold)
         self._centre = tool.centre
         compensated = facility.sensors[craft].compensates_payload

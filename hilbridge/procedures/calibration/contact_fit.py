@@ -137,5 +137,5 @@ def _touched(
     shrink = 1.0 / samples.facility.length_scale
     probe = shrink * chaser.inv().apply(point - origins["chaser"])
     seat = shrink * target.inv().apply(point - way * outwards - origins["target"])
-    plane = Plane(point=g.vec3(seat), normal=g.vec3(target.inv().apply(outwards)))
-    return Touched(probe=g.vec3(probe), plane=plane)
+    plane = Plane(point=g.vec3(seat.tolist()), normal=g.vec3(target.inv().apply(outwards).tolist()))
+    return Touched(probe=g.vec3(probe.tolist()), plane=plane)

@@ -202,7 +202,7 @@ class CalibrationMotion:
 
     def _approach(self) -> Generator[Phase, None, float]:
         """Press up to the force that was asked for, and return about how deep that is, m."""
-        contact, first = self.scenario and self.scenario.contact, self._moving[0]
+        contact, first = self.scenario.contact if self.scenario else None, self._moving[0]
         known = contact is not None and contact.has_geometry
         least = 6.0 * max(sensor.thresholds[0] for sensor in self._cell.sensors.values())
         wanted, reach = (

@@ -69,7 +69,7 @@ class Law(NamedTuple):
 def fit_press(press: Press) -> tuple[Law, Values, Values]:
     """Return the contact, the parameters of the arms, and one sigma of each."""
     model = _Model(press)
-    total = sum(press.ways.values())[-len(press.force) :]
+    total = np.sum(list(press.ways.values()), axis=0)[-len(press.force) :]
     rising = np.maximum.accumulate(np.convolve(press.force, np.ones(5) / 5.0, "same"))
     peak = float(np.quantile(press.force[press.usable], 0.97))
     low, high = (1e3 * float(total[np.argmax(rising > share * peak)]) for share in (0.3, 0.8))
@@ -123,16 +123,19 @@ class _Model:
         def named(steps: Rows) -> Values:
             return dict(zip(start, (first + (steps - 1.0) * scales).tolist(), strict=True))
 
+        def misses(steps: Rows) -> Rows:
+            return self._solve(named(steps))[0]
+
         lower, upper = ((np.array([_BOUNDS[k][i] for k in kinds]) - first) / scales for i in (0, 1))
         fit = least_squares(
-            lambda steps: self._solve(named(steps))[0],
+            misses,
             np.ones(len(first)),
             bounds=(np.minimum(lower, 0.0) + 1.0, np.maximum(upper, 0.0) + 1.0),
-            diff_step=1e-3,
+            diff_step=[1e-3] * len(first),
             ftol=1e-4,
             max_nfev=25,
         )
-        errors = sigmas(fit.jac, fit.fun) * scales
+        errors = sigmas(np.asarray(fit.jac), fit.fun) * scales
         return named(fit.x), dict(zip(start, errors.tolist(), strict=True)), 2.0 * fit.cost
 
     def cost(self, values: Values) -> float:

@@ -47,7 +47,7 @@ class Band:
     def __init__(self, count: int, period: float) -> None:
         self._count, self._period = count, period
         self._size = fft.next_fast_len(count + round(_RINGING / period), real=True)
-        self.s: Spectrum = 1j * tau * fft.rfftfreq(self._size, period)
+        self.s: Spectrum = np.asarray(1j * tau * fft.rfftfreq(self._size, period))
 
     def of(self, values: Rows) -> Spectrum:
         """Return a signal's spectrum."""
@@ -94,17 +94,18 @@ def fit_swing(samples: Samples, craft: Craft) -> Swing:
         mass = float(push @ force / (push @ push))
         return force - mass * push, mass
 
+    def misses(x: Rows) -> Rows:
+        return fitted(x[0], Mode(*x[1:]) if len(x) > 1 else None)[0]
+
     given = samples.facility.calibration.sensor_delay_ms
-    best = least_squares(lambda x: fitted(x[0], None)[0], [given], bounds=(-50.1, 50.1))
+    best = least_squares(misses, [given], bounds=(-50.1, 50.1))
     hz = min(TRIED_HZ, key=lambda f: np.sum(fitted(given, Mode(f, 0.05))[0] ** 2))
     bounds = ([-50.1, LIMITS_HZ[0], 0.003], [50.1, LIMITS_HZ[1], 0.5])
-    swinging = least_squares(
-        lambda x: fitted(x[0], Mode(*x[1:]))[0], [given, hz, 0.05], bounds=bounds, x_scale="jac"
-    )
+    swinging = least_squares(misses, [given, hz, 0.05], bounds=bounds, x_scale="jac")
     mode = None
     if swinging.cost < CLEAR_GAIN * best.cost and not swinging.active_mask[1]:
         best, mode = swinging, Mode(*swinging.x[1:].tolist())
-    delay, sigma = 1e-3 * float(best.x[0]), 1e-3 * float(sigmas(best.jac, best.fun)[0])
+    delay, sigma = 1e-3 * float(best.x[0]), 1e-3 * float(sigmas(np.asarray(best.jac), best.fun)[0])
     if abs(delay) < max(_LEAST_SENSOR_DELAY, 3.0 * sigma):
         delay = 0.0
     known = sigma < 5.0 * _LEAST_SENSOR_DELAY and abs(delay) < 0.05
