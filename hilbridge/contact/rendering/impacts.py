@@ -163,8 +163,6 @@ class Impact:
         """
         ideal = reference and self._delay_free(reference)
         result = "captured" if self.captured else f"restitution {self.restitution:.4f}"
-        if roles.uncertainty is not None:
-            result += f" ± {roles.uncertainty:.2g}"
         peak = f"peak {self.peak_force:.4g} N"
         if ideal is not None:
             result += f" (delay-free {ideal['restitution']:.4f})"
@@ -172,6 +170,8 @@ class Impact:
         text = f"Impact {number} at {1000.0 * self.speed_in:.3g} mm/s: {result}, {peak}."
         if self._measured:
             text += f" The lab measured {self.measured_peak:.3g} N."
+        if roles.uncertainty is not None:
+            text += f" The restitution is uncertain by {roles.uncertainty:.2g}."
         by_contact = self.impulse / self.mass
         alone = abs(self.speed_in + self.speed_out - by_contact) < _ALONE * self.speed_in
         if not alone and self._started and not self.captured:
