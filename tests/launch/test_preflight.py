@@ -2,7 +2,9 @@ import itertools
 import json
 import math
 
+import numpy as np
 import pytest
+from scipy import signal
 
 from hilbridge.config.loading import load_plan, plan_from_table
 from hilbridge.errors import InputError
@@ -99,8 +101,15 @@ def test_the_twin_follows_the_calibration_and_not_the_emulator():
     assert report.ok
     assert report.notes == []
     assert report.stability["stable"]
-    # The flight contact of 20000 N/m peaks at 39.4 N, and the lab's spring is a quarter as stiff.
-    assert margin(report, None, "force").value == pytest.approx(39.4 / 4, rel=0.02)
+    # The lab's 5000 N/m are pressed by the flight contact's depth, plus the speed times a lead of
+    # the delay, five cycles, and the time until 0.35 N show. The lead passes two lags of a quarter.
+    lead, times = 0.016 + 5 * 0.004 + 0.35 / 5000 / 0.02, np.linspace(0, 0.3, 601)
+    _, depth = signal.impulse(([0.02 * 222.2], [222.2, 200, 20000]), T=times)
+    lags = ([1], np.polymul([lead / 4, 1], [lead / 4, 1]))
+    _, slowed, _ = signal.lsim(lags, np.gradient(depth, times) - 0.02, times)
+    expected = 5000 * (depth + lead * (0.02 + slowed)).max()
+    # This leaves out that the lead has not quite settled since it was faded in.
+    assert margin(report, None, "force").value == pytest.approx(expected, rel=0.03)
 
 
 UNSTABLE = ["scenario.contact.compensation=none", "facility.calibration.contact.stiffness=20000"]
