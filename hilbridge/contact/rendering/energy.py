@@ -87,7 +87,8 @@ class EnergyObserver:
         self.gain = 0.0
         """Energy made by the loop, J. Gains carry over to the next impact; losses do not."""
         self._cycles_ahead = 1.5 * delay / period + 3.0
-        self._carried = self._most_pending = 0.0
+        self._carried = self._most_pending = self._unseen = 0.0
+        self._pendings = (0.0, 0.0)
         self._scale = self._carried_scale = 0.0
 
     @property
@@ -99,7 +100,8 @@ class EnergyObserver:
         """Open the account of a contact."""
         self.simulated.restart()
         self.measured.restart()
-        self._carried, self._most_pending = self.gain, 0.0
+        self._carried, self._most_pending, self._unseen = self.gain, 0.0, 0.0
+        self._pendings = (0.0, 0.0)
         self._carried_scale = self._scale if self.gain > 0.0 else 0.0
 
     def balance(self, stored: float) -> None:
@@ -108,9 +110,11 @@ class EnergyObserver:
         outside = max(0.0, self.measured.total + stored)
         # The mock-ups have yet to make the way that the spacecraft made during the last delay.
         pending = max(0.0, simulated.latest) * self._cycles_ahead
-        # A push from outside ends before they have, so that work is never seen on them.
-        self._most_pending = max(self._most_pending, pending)
-        if outside > -self.measured.lowest:
-            pending = max(pending, min(self._most_pending, 3.0 * outside))
+        # A spring's force fades. A push from outside stops short, and they never see that work.
+        self._most_pending, before = max(self._most_pending, pending), max(self._pendings)
+        if pending < 0.1 * before and before > 0.6 * self._most_pending:
+            self._unseen = before
+        self._pendings = (self._pendings[1], pending)
+        pending = max(pending, self._unseen)
         self.gain = max(0.0, self._carried + simulated.total - outside - pending)
         self._scale = max(self._carried_scale, -simulated.lowest, outside)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 Taps = NDArray[np.float64]
 """Seconds, for the newest kick first."""
 
-_RIGID, _SWINGING = (7.5, 1.3e-4), (3.7, 3.5e-4)
+_RIGID, _SWINGING = (5.0, 2.5e-4), (3.7, 3.5e-4)
 """The shortest impact that the taps are made for, in delays, and the price of the command's jerk.
 
 An arm that swings needs the sharper filter, or the force's harmonics would ring it.

@@ -23,6 +23,8 @@ _DAMPER_TIME = 0.045
 _STRONGEST_DAMPER = 0.25
 """As a share of the strongest recent load."""
 _MOST_SHARE = 1.25
+_SOURCE = 0.02
+"""What has taken less than this share of the energy that it gives is no passive hardware."""
 _MEMORY = 1.0
 """Time constant with which that load is forgotten, s."""
 _LONGEST_TURN = 0.2
@@ -199,7 +201,8 @@ class Passivity(Uncompensated):
         debt = work + (self._share - 1.0) * min(work, 0.0) - given - self._forgiven
         if not trusted and debt > self._debt:  # A jolt's work is not made up for.
             self._forgiven, debt = self._forgiven + debt - self._debt, self._debt
-        if self._lasts and debt > 0.0:  # In a contact that lasts, energy is only ever taken.
+        # In a contact that lasts, energy is only ever taken. A push that only gives needs no help.
+        if (self._lasts and debt > 0.0) or (self._turns < 2 and taken < _SOURCE * max(work, given)):
             self._forgiven, debt = self._forgiven + debt, 0.0
         self._debt = debt
         spread = speed * speed + 0.15 * self._fastest**2

@@ -207,6 +207,19 @@ def test_a_force_away_from_any_contact_is_reported_with_its_impulse():
     assert warning.data["impulse"] == pytest.approx([0, 4, 0], abs=0.15)
 
 
+@pytest.mark.parametrize(
+    ("mode", "force", "duration", "speed"),
+    [("predictor", 50, 0.04, 0), ("predictor", -5, 1.8, 0.02), ("passivity", 20, 0.1, 0)],
+)
+def test_a_push_far_away_is_not_taken_for_energy_that_the_loop_made(mode, force, duration, speed):
+    push = f"facility.emulator.pushes=[{{at=0.1,duration={duration},force=[{force},0,0]}}]"
+    trace = bounce(mode, AT_REST, push, speed=speed, duration=duration + 0.5)
+    assert trace.outcome == "completed", trace.cause
+    if duration >= 0.1:
+        gained = 444.4 * (trace["chaser.velocity.x"][-1] - speed)
+        assert gained == pytest.approx(force * duration, rel=0.02)
+
+
 @pytest.mark.parametrize("mode", ["predictor", "passivity"])
 def test_the_run_up_does_not_ring_arms_whose_mode_is_not_even_known(mode):
     arms = [
