@@ -102,7 +102,15 @@ IN_CI_OVER_SOCKETS = {
 }
 
 
-def cases(in_ci):
+def once_per_protocol(rig, name, phase):
+    """Over sockets the code is that of virtual time, so each fault runs once for each protocol."""
+    device, fault = name.split()
+    wanted = "chaser" if fault in ROBOT else "chaser-sensor"
+    is_in_ci = f"{rig} {name} {phase}" in IN_CI_OVER_SOCKETS
+    return is_in_ci or ("-" not in rig and (device, phase) == (wanted, "free"))
+
+
+def cases(in_ci, chosen=lambda *_: True):
     for rig in RIGS:
         sensors = ["chaser-sensor", "target-sensor"] if rig == "rtde" else ["chaser-sensor"]
         for device in ["chaser", "target", *sensors]:
@@ -110,7 +118,8 @@ def cases(in_ci):
                 for phase in PLANS:
                     marks = [] if in_ci(rig, f"{device} {name}", phase) else [pytest.mark.full]
                     label = f"{rig}-{device}-{name}-{phase}"
-                    yield pytest.param(rig, device, case, phase, marks=marks, id=label)
+                    if chosen(rig, f"{device} {name}", phase):
+                        yield pytest.param(rig, device, case, phase, marks=marks, id=label)
 
 
 def fault_of(rig, device, case):
@@ -174,7 +183,12 @@ def test_in_virtual_time(rig, device, case, phase, tmp_path, caplog, monkeypatch
 @pytest.mark.realtime
 @pytest.mark.parametrize(
     ("rig", "device", "case", "phase"),
-    list(cases(lambda rig, name, phase: f"{rig} {name} {phase}" in IN_CI_OVER_SOCKETS)),
+    list(
+        cases(
+            lambda rig, name, phase: f"{rig} {name} {phase}" in IN_CI_OVER_SOCKETS,
+            once_per_protocol,
+        )
+    ),
 )
 def test_over_sockets(rig, device, case, phase, tmp_path):
     """The shipped facilities bear a second of silence, so a restart is seen when it is over."""
