@@ -105,6 +105,7 @@ class Gate:
                 places[index], slacks[index] = self._place(index, feed.sent_at), 1.0
                 if feed.in_touch and not feed.halted:
                     feed.resume()
+                    self._retell(index, feed.sent_at)
         apart = any(feed.broken for feed in self._feeds)
         step = min(self._largest_step(index, period) for index in range(2))
         for index, wanted in enumerate((1.0, 1.0) if apart or self._halted else self._plan(step)):
@@ -159,6 +160,14 @@ class Gate:
         first, second = told[after - 1], told[after]
         done = (time - first[0]) / (second[0] - first[0])
         return first[1 + index] + done * (second[1 + index] - first[1 + index])
+
+    def _retell(self, index: int, since: float) -> None:
+        """Note that a robot's stream has begun anew: it stands at its place from a loop time on."""
+        told = self._told
+        for row in range(max(bisect_left(told, (since,)) - 1, 0), len(told)):
+            time, *places = told[row]
+            places[index] = self._places[index]
+            told[row] = (time, places[0], places[1])
 
     def _knot(self, number: int) -> Setpoints:
         return self._path[max(min(number - self._newest, 0) - 1, -len(self._path))]

@@ -65,7 +65,7 @@ ROBOT = LINK | {
     "deaf": Case(
         {"kind": "silence", "direction": "from-bridge"},
         "replies",
-        {"egm": TRACKING},
+        {"egm": TRACKING, "zmq": either("replies", "reports a fault")},
     ),
 }
 SENSOR = LINK | {

@@ -260,6 +260,17 @@ def test_a_gap_in_a_restart_is_another_one(pair):
     assert_in_step(both)
 
 
+@pytest.mark.parametrize("lost", [3, 4])
+def test_a_gap_just_after_the_hold_was_taken_leaves_the_robot_at_the_same_place(pair, lost):
+    both = pair()
+    both.robot.mute = lost
+    both.reactor.run_until(both.reactor.now() + (lost + 2) * PERIOD)  # The gate has yet to know.
+    both.robot.mute = 4
+    speeds = both.run(70).speeds()
+    assert (np.diff(speeds[24:]).max() / PERIOD < 1.21, speeds.min()) == (True, 0.0)
+    assert speeds[-1] == pytest.approx(SPEED, rel=0.01)
+
+
 def test_the_robot_stays_at_what_it_took_and_not_at_what_was_under_way(pair):
     both = pair(cycles=0)
     both.robot.wire = deque([both.robot.pose] * 3)
