@@ -48,7 +48,7 @@ class Feed:
         self.following = self.broken = self.standing = self.halted = False
         self.missed = self._repeats = 0
         self.lag = self.backlog = 0.0
-        self.sent_at = self._goal = -inf
+        self.sent_at = self._goal = self._resumed_at = -inf
         self._playhead = Playhead()
         self._taken = (self.sent_at, self.held)
         self._sent = deque([self._taken], maxlen=_PENDING)
@@ -114,7 +114,8 @@ class Feed:
     def resume(self) -> None:
         """Begin a new curve at the target that the robot stands at."""
         self.stream.armed = self.broken = self.standing = False
-        self.stream.append(self.stream.newest, self.held)
+        self._resumed_at = self.stream.newest
+        self.stream.append(self._resumed_at, self.held)
         self._settle()
 
     def answer(self, goal: float, elapsed: float, period: float, heard: bool, pending: int) -> bool:
@@ -149,6 +150,10 @@ class Feed:
         if self.sent_at >= stream.still_since:
             playhead.seek(max(goal, self.sent_at))
         else:
+            # A clock that has stood through the gap is found out late. That is no lag to make up.
+            rested_until = min(goal - elapsed, self._resumed_at)
+            if rested_until > self.sent_at:
+                playhead.seek(rested_until)
             playhead.advance(goal, stream.newest, elapsed, period, heard)
         position = playhead.position
         # While the loop is late there is nothing new to send, which is as good as a loss.

@@ -111,7 +111,7 @@ def test_a_robot_that_stalls_while_the_loop_runs_is_waited_for(ipoc_runs_on):
         z = 1000 * lab.height()
         if cycle == 225:
             assert lab.robot.lag == pytest.approx(0.304, abs=0.005)
-        if cycle == 230:
+        if cycle == 240:  # In the first periods the cycle waits, and reads nothing.
             assert lab.robot.age == pytest.approx(0.004, abs=1e-4)
     assert 0.0 <= steps(lab).min() <= steps(lab).max() < 1.001
     assert np.diff(steps(lab)).max() * SPEED / 0.004 < 0.5

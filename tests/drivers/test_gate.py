@@ -121,6 +121,16 @@ def test_a_robot_that_has_reached_the_end_of_a_motion_has_no_lag():
     assert feed.sent_at == 4 * PERIOD
 
 
+@pytest.mark.parametrize(("goal", "sent_at"), [(49.5, 49.5), (52.0, 51.0)])
+def test_a_restart_begins_at_its_own_time_however_old_the_robot_s_messages_seemed(goal, sent_at):
+    feed = fed(*range(51))
+    feed.resume()
+    for cycle in (51, 52):
+        feed.write(cycle * PERIOD, target("x", float(cycle)))
+    feed.answer(goal * PERIOD, PERIOD, PERIOD, True, 0)
+    assert feed.sent_at / PERIOD == pytest.approx(sent_at, abs=0.01)
+
+
 def test_a_gap_at_the_very_start_leaves_the_robot_at_its_first_setpoint():
     feed = fed(1.0, 2.0, 3.0)
     assert feed.answer(2 * PERIOD, 4 * PERIOD, PERIOD, True, 5)
