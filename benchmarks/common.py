@@ -35,7 +35,7 @@ def busy_steps(seconds):
 
 
 def full_plan(seconds, more=()):
-    """Return a plan with everything on: arm, two robots, sensor, predictor and guard."""
+    """Return a plan with everything on, out of contact: arm, two robots, sensor, predictor and guard."""
     return load_plan("saros", None, [*free_ports(), *PREDICTOR, busy_steps(seconds), *more])
 
 
@@ -43,8 +43,8 @@ def run_in_real_time(plan, names, watcher=None):
     """Run a plan, and return its result and the signals `names`."""
     with tempfile.TemporaryDirectory() as folder:
         result = run(plan, Path(folder), watcher=watcher)
-        if result.verdict != "pass":
-            raise SystemExit(f"The benchmark's plan did not pass: {result.verdict}. {result.cause}")
+        if result.protocol["outcome"] != "completed":
+            raise SystemExit(f"The benchmark's plan did not complete: {result.verdict}. {result.cause}")
         session = open_session(folder)
         return result, [session[name] for name in names]
 

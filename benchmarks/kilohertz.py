@@ -17,5 +17,5 @@ def main():
         _, (compute, stalled) = run_in_real_time(plan, ["loop.compute", "loop.disturbed"])
         shares.append(np.median(compute) / PERIOD)
         missed.append(100 * stalled.mean())
-    show("median loop.compute over the period", shares, most=round(1 / 3, 3))
+    show("median loop.compute over the period", shares, most=0.25)
     show("cycles that started a whole period late", missed, "%")

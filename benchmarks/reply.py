@@ -70,7 +70,7 @@ def responder(folder, facility, address):
 
 
 def reply_time(folder, host):
-    """Return a host's median reply time, in microseconds."""
+    """Return a host's median reply time and its 99th percentile, in microseconds."""
     facility, address = with_ports(full_plan(SECONDS).facility, virtual=False), free_address()
     ports = [one.split(":")[1] for one in (facility.robots.target.listen, address)]
     (folder / "board").unlink(missing_ok=True)
@@ -80,7 +80,7 @@ def reply_time(folder, host):
         with process(folder / "stopwatch.bin", *ports, stdout=times):
             host(folder, facility, address)
         times.seek(0)
-        return np.median([float(line) for line in times.readlines()[-1000:-1]])
+        return np.percentile([float(line) for line in times.readlines()[-1000:-1]], [50, 99])
 
 
 def main():
@@ -94,8 +94,9 @@ def main():
         for _ in range(ROUNDS):
             for host, times in rounds.items():
                 times.append(reply_time(folder, host))
-    show("hilbridge", rounds[bridge], "us")
-    show("rsipi", rounds[rsipi], "us")
-    show("C responder", rounds[responder], "us")
-    show("hilbridge over rsipi", ratios(rounds[bridge], rounds[rsipi]), most=1)
-    show("hilbridge over C", ratios(rounds[bridge], rounds[responder]), most=3)
+    medians = {host: [median for median, _ in times] for host, times in rounds.items()}
+    for host, label in ((bridge, "hilbridge"), (rsipi, "rsipi"), (responder, "C responder")):
+        show(label, medians[host], "us")
+        show("  99th percentile", [tail for _, tail in rounds[host]], "us")
+    show("hilbridge over rsipi", ratios(medians[bridge], medians[rsipi]), most=1)
+    show("hilbridge over C", ratios(medians[bridge], medians[responder]), most=2)

@@ -6,9 +6,8 @@ from contextlib import ExitStack
 from time import perf_counter
 from unittest.mock import patch
 
-from benchmarks.common import PREDICTOR, show
-from benchmarks.compute import cycle_times
-from hilbridge.config.loading import load_plan
+from benchmarks.common import show
+from benchmarks.compute import cycle_times, pressing
 from hilbridge.contact.rendering.renderer import ContactLoop
 from hilbridge.control.flight import Flight
 from hilbridge.drivers.links import Links
@@ -19,13 +18,15 @@ from hilbridge.loop.rig import Rig
 from hilbridge.mapping.mapping import Mapping
 
 PARTS = {
-    "the guard": [(Rig, "gate")],
+    "the guard, with the room": [(Rig, "gate")],
     "dynamics, control and their signals": [(Flight, "advance"), (Flight, "values")],
     "  of which MuJoCo": [(Engine, "integrate"), (Engine, "refresh")],
     "answering two RSI telegrams": [(RsiDriver, "_serve")],
     "taking four RDT records": [(RdtDriver, "_serve")],
-    "readings in, setpoints out": [(Links, "read"), (Links, "write")],
-    "the sensor and the predictor, out of contact": [(Rig, "sense"), (ContactLoop, "update")],
+    "readings in, setpoints out through the wire gate": [(Links, "read"), (Links, "write")],
+    "conditioning the sensor": [(Rig, "sense")],
+    "the predictor": [(ContactLoop, "update"), (ContactLoop, "ahead")],
+    "its impulse on the spacecraft": [(ContactLoop, "apply")],
     "the mapping to the lab": [(Mapping, "place")],
 }
 
@@ -51,7 +52,7 @@ def main():
                 stopwatch = timed(getattr(owner, name), label, seconds)
                 patches.enter_context(patch.object(owner, name, stopwatch))
         gc.disable()
-        cycles = cycle_times(load_plan("saros", None, PREDICTOR))
+        cycles = cycle_times(pressing(40), in_contact=True)
         next(cycles)
         seconds.clear()  # The move to start does not count.
         whole = 1e-6 * sum(cycles)
