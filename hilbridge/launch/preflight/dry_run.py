@@ -1,7 +1,7 @@
 """A rehearsal without a wire, for plans that need nothing of the lab but that the robots follow."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from hilbridge.config.facility import Facility
 from hilbridge.launch.bench import Output
 from hilbridge.loop.cycle import Cycle
 from hilbridge.loop.program import Inputs
-from hilbridge.readings import CRAFTS, Readings, RobotReading, SensorReading, Status
+from hilbridge.readings import CRAFTS, Readings, RobotReading, SensorReading, Setpoint, Status
 from hilbridge.twin.kinematics import Kinematics, as_joints
 
 _CYCLES_PER_TURN = 250
-_FRESH = (0.0, 0.0, Status.READY)
-"""Age, lag and status."""
 
 
 def dry_run(cycle: Cycle, lab: Facility) -> Iterator[list[Output]]:
@@ -41,8 +39,8 @@ def dry_run(cycle: Cycle, lab: Facility) -> Iterator[list[Output]]:
             row = cycle.step(Inputs(Readings(on_the_way[0], (sensors[0], sensors[1]))))
             rows.append([*row, 0.0, 0.0])
             if commands is not None:
-                chaser = RobotReading(*commands[0], as_joints(row[first : first + 6]), *_FRESH)
-                target = RobotReading(*commands[1], as_joints(row[second : second + 6]), *_FRESH)
+                chaser = _reading(commands[0], row[first : first + 6])
+                target = _reading(commands[1], row[second : second + 6])
                 on_the_way.append((chaser, target))
         if cycle.outcome is not None:
             cycle.emit("end", cycle.cause, {"outcome": cycle.outcome})
@@ -56,4 +54,9 @@ def _at_home(lab: Facility, index: int) -> RobotReading:
         return RobotReading(robot.fixed.pose, status=Status.READY)
     twin = Kinematics(robot)
     pose = twin.mockup_in_lab(twin.home, twin.home_rail)
-    return RobotReading(pose, twin.home_rail, twin.home, *_FRESH)
+    return _reading(Setpoint(pose, twin.home_rail), twin.home)
+
+
+def _reading(setpoint: Setpoint, joints: Sequence[float]) -> RobotReading:
+    pose, rail = setpoint
+    return RobotReading(pose, rail, as_joints(joints), status=Status.READY)
