@@ -35,7 +35,7 @@ def busy_steps(seconds):
 
 
 def full_plan(seconds, more=()):
-    """Return a plan with everything on, out of contact: arm, two robots, sensor, predictor and guard."""
+    """Return a plan with arm, two robots, sensor, predictor and guard, out of contact."""
     return load_plan("saros", None, [*free_ports(), *PREDICTOR, busy_steps(seconds), *more])
 
 
@@ -44,7 +44,7 @@ def run_in_real_time(plan, names, watcher=None):
     with tempfile.TemporaryDirectory() as folder:
         result = run(plan, Path(folder), watcher=watcher)
         if result.protocol["outcome"] != "completed":
-            raise SystemExit(f"The benchmark's plan did not complete: {result.verdict}. {result.cause}")
+            raise SystemExit(f"The benchmark's plan did not complete. {result.cause}")
         session = open_session(folder)
         return result, [session[name] for name in names]
 
