@@ -1,6 +1,6 @@
 """Starts the emulators that a facility asks for."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 
 from hilbridge.config.base import Craft
@@ -41,6 +41,14 @@ class Emulators:
         """Stop them and release their ports."""
         for device in self.devices.values():
             device.close()
+
+
+def unused_cameras(facility: Facility, names: Sequence[str]) -> Iterator[str]:
+    """Yield a warning for each camera's hidden errors that belong to none of a plan's sensors."""
+    for name in facility.emulator.cameras if names else ():
+        if name not in names:
+            problem = "the scenario has no camera or lidar of that name"
+            yield f"facility.emulator.cameras.{name} is not used: {problem}. {suggest(name, names)}"
 
 
 def device_names(facility: Facility) -> list[str]:

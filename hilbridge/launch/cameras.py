@@ -106,8 +106,10 @@ class Cameras(ABC):
         self._addresses, self._emulating, self._running = {}, False, False
 
     def _start_sensors(self, facility: Facility, scenario: Scenario, triggered: str | None) -> None:
-        emulated = []
-        for sensor in (*scenario.camera, *scenario.lidar):
+        emulated, sensors = [], (*scenario.camera, *scenario.lidar)
+        for text in sim_robots.unused_cameras(facility, [sensor.name for sensor in sensors]):
+            self._events.append(Event(0, 0.0, "warning", text, {}))
+        for sensor in sensors:
             name, link = sensor.name, facility.cameras.get(sensor.name, CameraLink())
             if not is_emulated(facility, name, self.virtual):
                 self._addresses |= {} if link.address.endswith(":0") else {name: link.address}

@@ -62,7 +62,6 @@ def _unused(scenario: Scenario, facility: Facility) -> Iterator[str]:
     tables: dict[str, Iterable[str]] = {
         "cameras": facility.cameras,
         "calibration.cameras": facility.calibration.cameras,
-        "emulator.cameras": facility.emulator.cameras,
     }
     for key, table in tables.items():
         for name in table if names else ():

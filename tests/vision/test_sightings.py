@@ -66,9 +66,9 @@ def test_the_scene_is_rolled_to_bring_the_sun_to_the_lamp(tmp_path, lamp, left_d
 def test_what_cannot_be_used_is_said(tmp_path):
     unused = ["scenario.sun.direction=[0, 0, 1]", "facility.emulator.cameras.naw.noise=3"]
     events = simulate(camera_plan(tmp_path, SHORT, *unused)).events
-    first, second = (event.text for event in events if event.kind == "warning")
-    assert "no 'lamp'" in first
-    assert "Did you mean 'nav'?" in second
+    camera, sun = (event.text for event in events if event.kind == "warning")
+    assert "no 'lamp'" in sun
+    assert "Did you mean 'nav'?" in camera
     with pytest.raises(InputError, match="two cameras, lidars or frames are called 'nav'"):
         camera_plan(tmp_path, "scenario.lidar=[{ name = 'nav' }]")
 
