@@ -122,7 +122,7 @@ class Passivity(Uncompensated):
     def roles(self, impact: Impact) -> Roles:
         """Say who decided what, and how well."""
         hardware = "Where and when it touched, the whole wrench, and the energy lost"
-        share = impact.added / max(impact.impulse, 1e-12)
+        share = impact.added / max(impact.through, 1e-12)
         model = (
             f"A lead of {1000.0 * self.horizon:.3g} ms, and corrections of {share:.1%} of the force"
         )

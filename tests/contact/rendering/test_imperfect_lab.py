@@ -131,6 +131,8 @@ def test_soft_capture_ends_latched_with_the_delay_free_rates_and_load(early_mm):
     impact = only_impact(trace)
     assert (truth.latches, latches, impact["captured"], impact["valid"]) == (3, 3, True, True)
     assert truth.peak_force == pytest.approx(peak, rel=0.15)
+    share = impact["model"]["impulse"] / impact["hardware"]["impulse"]
+    assert f"corrections of {share:.1%} of the force" in impact["model"]["did"]
     for craft, (spin, velocity) in expected.items():
         axes = Rotation.from_quat(trace[f"{craft}.quaternion"][-1], scalar_first=True)
         found = axes.apply(trace[f"{craft}.angular_velocity"][-1]), trace[f"{craft}.velocity"][-1]
