@@ -61,7 +61,8 @@ def test_no_signal_of_a_shipped_plan_starts_as_nan(name):
     late = [
         s.name for s in trace.signals if np.isnan(trace[s.name][0]) > np.isnan(trace[s.name][1])
     ]
-    assert late == []
+    # A controller answers a row's state a cycle later, so the first row has no answer's time.
+    assert late == ["controller.answered"] * (loaded.controller is not None)
 
 
 def test_every_message_of_a_log_obeys_its_schema(tmp_path):
