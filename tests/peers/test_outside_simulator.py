@@ -21,19 +21,32 @@ def restitution(stiffness, damping, mass):
     return np.exp(-2 * ratio / np.sqrt(1 - ratio**2) * np.arccos(ratio))
 
 
-@pytest.mark.peer
-def test_basilisk_flies_the_robots_through_a_bounce():
+def flown_by_basilisk(*overrides):
+    """Return the trace, and Basilisk's own time, positions and speeds along x."""
     address = free_address()
     with running(python_with("basilisk"), PEERS / "basilisk_poses.py", address[10:]) as process:
-        overrides = [f"controller.listen={address}", "controller.connect_timeout=200"]
-        trace = fly(load_plan(PLAN, None, overrides))
+        link = [f"controller.listen={address}", "controller.connect_timeout=200"]
+        trace = fly(load_plan(PLAN, None, [*link, *overrides]))
         assert trace.outcome == "completed", trace.cause
         record = np.array(json.loads(process.communicate(timeout=60)[0]))
-    t, chaser, chaser_speed, target, target_speed = record[:, [0, 1, 4, 7, 10]].T
+    return trace, record[:, [0, 1, 4, 7, 10]].T
+
+
+@pytest.mark.peer
+def test_basilisk_flies_the_robots_through_a_bounce():
+    _, (_, _, chaser_speed, _, target_speed) = flown_by_basilisk()
     assert 500 * chaser_speed + 400 * target_speed == pytest.approx(500 * 0.02)
     # A delay takes stiffness times delay from the damping: here 6 ms, to the middle of a step.
     rebound = (target_speed[-1] - chaser_speed[-1]) / 0.02
     assert rebound == pytest.approx(restitution(5000, 300 - 5000 * 0.006, 2000 / 9), abs=0.005)
+
+
+@pytest.mark.peer
+def test_the_robots_are_where_basilisk_says():
+    # `predictor` would send them ahead of that on purpose.
+    trace, (t, chaser, _, target, _) = flown_by_basilisk(
+        "scenario.contact.compensation=virtual-force"
+    )
     reported = trace["robot.target.measured.position"] - trace["robot.chaser.measured.position"]
     gap = np.interp(trace["t"] - 0.016, t, target - chaser)
     assert np.abs(np.linalg.norm(reported, axis=1) - gap)[10:].max() < 1e-4
