@@ -38,11 +38,12 @@ def process(*command, **options):
 
 
 def with_target_at(facility, address):
-    """Return the facility with another address for the target's robot."""
-    target = facility.robots.target.model_copy(update={"listen": address})
-    return facility.model_copy(
-        update={"robots": facility.robots.model_copy(update={"target": target})}
-    )
+    """Return the facility with the target's robot behind the stopwatch, which is no emulator."""
+    link = {"listen": address, "emulated": False, "controller": "127.0.0.1:0"}
+    target = facility.robots.target.model_copy(update=link)
+    robots = facility.robots.model_copy(update={"target": target})
+    limits = facility.limits.model_copy(update={"after_gap": "resume"})
+    return facility.model_copy(update={"robots": robots, "limits": limits})
 
 
 def bridge(folder, facility, address):
