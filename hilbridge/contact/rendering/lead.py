@@ -175,7 +175,12 @@ def _taps_for(facility: Facility, mass: float, period: float) -> list[Taps]:
             for craft, arm in calibration.robots.items()
             if arm.mode_hz and (share := shares[craft])
         )
-        plant = Plant(calibration.loop_delay, calibration.servo_lag_ms / 1000.0, modes)
+        yields = tuple(
+            (mass / arm.stiffness, arm.mode_hz, arm.mode_damping)
+            for arm in calibration.robots.values()
+            if arm.mode_hz and arm.stiffness and chaser_share is not None
+        )
+        plant = Plant(calibration.loop_delay, calibration.servo_lag_ms / 1000.0, modes, yields)
         return exact_taps(plant, period, loudest)[0]
 
     if facility.robots.fixed is not None:  # The one robot also swings round the other's origin.

@@ -3,7 +3,7 @@
 The way ahead is the horizon times the speed, plus each recent kick times its tap. For `passivity`
 the taps are a Wiener filter: they keep the arm's tip nearest to the simulated pose, over the forces
 of impacts that are not too short for the delay, at a price on rough commands. They know the robot's
-delay and mode, and nothing of the contact.
+delay, mode and stiffness, and nothing of the contact.
 """
 
 from functools import lru_cache
@@ -28,6 +28,11 @@ _KNOTS = 40
 _LEAST_GAIN = 2.0
 _SWUNG = 0.1
 """How much of a swinging tool's inertia escapes, against a rigid one's."""
+_UNBENT = 0.55
+"""The share of the arms' bending that the command makes up for.
+
+More force then gives more depth, a feedback that rings the arms on a stiff contact at a share of 1.
+"""
 
 
 class Plant(NamedTuple):
@@ -39,6 +44,8 @@ class Plant(NamedTuple):
     """The part that is a first-order lag, s."""
     modes: tuple[tuple[float, float, float], ...] = ()
     """Of each arm that swings: its share of the motion, its mode in Hz, and its damping ratio."""
+    yields: tuple[tuple[float, float, float], ...] = ()
+    """Of each arm that bends: the reduced mass over its stiffness, s², its mode and its damping."""
 
 
 def smooth_taps(horizon: float, period: float) -> Taps:
@@ -65,8 +72,11 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
     length = max(8.0 * plant.delay, 12.0 * period)
     swing = np.ones_like(s)
     for share, hz, damping in plant.modes:
-        swing -= share * s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)
+        swing -= share * _swing(s, hz, damping)
         length = max(length, 1.3 / hz)
+    goal = np.ones_like(s)  # A kick tells the force, and the force how far the arms give way.
+    for give, hz, damping in plant.yields:
+        goal -= _UNBENT * give * (tau * hz) ** 2 * _swing(s, hz, damping)
     # A swinging tool's inertia is known from the encoders, and above its mode it hardly moves.
     shaken, robot = (
         np.abs(robot) * np.minimum(np.abs(swing), _SWUNG if plant.modes else 1.0),
@@ -84,7 +94,7 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
     rough = np.sqrt(rates) * np.abs(speed) * roughness / corner
     for _ in range(12):
         design = np.vstack([(error * robot)[:, None] * by_knot, rough[:, None] * by_knot])
-        wanted = np.r_[error * (1.0 - robot * plain), -rough * plain]
+        wanted = np.r_[error * (goal - robot * plain), -rough * plain]
         heights = np.linalg.lstsq(
             np.vstack([design.real, design.imag]), np.r_[wanted.real, wanted.imag]
         )[0]
@@ -93,3 +103,8 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
             break
         rough *= 1.6
     return hats @ heights, gain
+
+
+def _swing(s: NDArray[np.complex128], hz: float, damping: float) -> NDArray[np.complex128]:
+    """Return how far a mode's mass falls behind its base, as a share of the base's motion."""
+    return s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)

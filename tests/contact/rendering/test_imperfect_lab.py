@@ -145,11 +145,8 @@ def test_soft_capture_passes(tmp_path):
     assert run(load_plan("soft-capture"), tmp_path, virtual=True).verdict == "pass"
 
 
-TOO_LOW = pytest.mark.xfail(strict=True, reason="the arms' bending leaves the peak 5.5 % too low")
-
-
 @full
-@pytest.mark.parametrize("seed", [101, 102, 103, 104, pytest.param(105, marks=TOO_LOW), 106])
+@pytest.mark.parametrize("seed", [101, 102, 103, 104, 105, 106])
 def test_a_seeded_lab_calibrated_by_the_command_alone(seed):
     for (_, cycles), result in labs.study(seed).items():
         assert not result.flaw
@@ -160,9 +157,7 @@ def test_a_seeded_lab_calibrated_by_the_command_alone(seed):
 def test_a_stiff_latch_that_catches_far_from_the_plans_surface_does_not_run_away():
     latch = f"{TRUE}.latch={{depth_mm=-10,stiffness=2e5}}"
     start = "scenario.chaser.position=[-2.513,0,0]"
-    # Light bodies would also swing sideways on it, in 15 cycles: too fast for this delay.
-    heavy = [f"scenario.{c}.inertia=[[1e5,0,0],[0,1e5,0],[0,0,1e5]]" for c in ("chaser", "target")]
-    plan = bounce_plan("passivity", latch, start, *heavy, mass=250, duration=3)
+    plan = bounce_plan("passivity", latch, start, mass=250, duration=3)
     trace, truth = labs.with_truth(plan)
     assert trace.outcome == "completed", trace.cause
     assert truth.peak_force == pytest.approx(0.02 * sqrt(250 * 2e5), rel=0.15)
