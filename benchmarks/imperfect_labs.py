@@ -2,7 +2,7 @@
 
 Everything goes through the real drivers, in virtual time, so any machine gives the same figures.
 Run it from the repository's root: python -m benchmarks.imperfect_labs [COUNT [FIRST_SEED]]
-The method was tuned on seeds below 200, so the default is 100 labs from 201 on.
+The method was tuned on seeds up to 300, so the default is 100 labs from 301 on.
 """
 
 import sys
@@ -214,7 +214,7 @@ def figures(results: list[Result], cycles: int) -> dict[str, float]:
     }
 
 
-def main(count: int = 100, first: int = 201) -> None:
+def main(count: int = 100, first: int = 301) -> None:
     """Print each lab as it is done, then the table of docs/contact.md."""
     labs = []
     for seed in range(first, first + count):
