@@ -1,18 +1,20 @@
 """The machine behind every emulated controller: it vets each command, then moves."""
 
-from collections.abc import Sequence
-from math import degrees, dist, radians
+from math import degrees, dist, isnan, radians
 from operator import le
 
+from hilbridge.compiled import Record, Stage
 from hilbridge.config.base import Placement
 from hilbridge.config.emulator import Fault
 from hilbridge.geometry import (
     Pose,
     Quat,
+    Vec3,
     add_scaled,
     compose,
     invert,
     norm,
+    quat_normalized,
     relative,
     rotate,
     rotate_back,
@@ -21,10 +23,10 @@ from hilbridge.geometry import (
     turned,
 )
 from hilbridge.readings import CRAFTS, Joints
-from hilbridge.twin.kinematics import Kinematics, as_joints
+from hilbridge.twin.kinematics import Kinematics, Linkage, as_joints, inverse
 from sim_robots.device import Bench
 from sim_robots.physics.mockups import servo_times
-from sim_robots.physics.motion import Servo, pose_of
+from sim_robots.physics.motion import Servo
 
 _STEP_SPEED = 2.0
 """m/s and rad/s. More is a step, unless the facility's limits come near it."""
@@ -52,6 +54,30 @@ def _leaves(new: float, old: float, low: float, high: float) -> bool:
     return not min(low, old) - 1e-6 <= new <= max(high, old) + 1e-6
 
 
+class _Build(Record):
+    """How a robot is built."""
+
+    linkage: Linkage
+    flange_in_tcp: Pose
+    rail_in_base: Vec3
+
+
+class _Aim(Record):
+    """What the inverse kinematics are asked."""
+
+    tcp_in_base: Pose
+    rail: float
+    near: Joints
+
+
+@Stage
+def _solve(build: _Build, aim: _Aim) -> Joints:
+    """Return the joints, which are NaN for a pose that is out of reach."""
+    position, turn = compose(aim.tcp_in_base, build.flange_in_tcp)
+    position = add_scaled(position, build.rail_in_base, -aim.rail)
+    return inverse(build.linkage, (position, turn), aim.near, False)[:6]
+
+
 class Arm:
     """A robot with its rail. Poses are the TCP in the controller's world.
 
@@ -67,7 +93,6 @@ class Arm:
         robot, limits = bench.facility.robots.pair[index], bench.facility.limits
         self._kinematics = kinematics = Kinematics(robot)
         self._period = period
-        self._flange_in_tcp = invert(robot.tool.pose)
         self._travel = robot.rail.travel if robot.rail else (0.0, 0.0)
         self._step_speed = max(_STEP_SPEED, _STEP_MARGIN * limits.speed)
         self._step_spin = max(_STEP_SPEED, _STEP_MARGIN * radians(limits.angular_speed_deg))
@@ -76,11 +101,14 @@ class Arm:
         true = bench.facility.emulator.robots.get(bench.craft)
         foot = (true and true.foot_in_world) or robot.foot_in_world
         self._foot = None if foot == Placement() else foot.pose
-        self._rail_in_base = rotate_back(robot.base.pose[1], kinematics.rail_axis)
-        self.rail_in_world = rotate(foot.pose[1], self._rail_in_base)
+        build, aim = _Build(), _Aim()
+        build.linkage, build.flange_in_tcp = kinematics.linkage, invert(robot.tool.pose)
+        build.rail_in_base = rotate_back(robot.base.pose[1], kinematics.rail_axis)
+        self._aim, self._solve = aim.filler(), _solve.bound(build, aim)
+        self.rail_in_world = rotate(foot.pose[1], build.rail_in_base)
         self.joints, self.rail = kinematics.home, kinematics.home_rail
         position, turn = compose(kinematics.forward(self.joints), robot.tool.pose)
-        position = add_scaled(position, self._rail_in_base, self.rail)
+        position = add_scaled(position, build.rail_in_base, self.rail)
         self.tcp = self._in_world((position, turn))
         self._time = bench.reactor.now() - period
         self._state: tuple[float, ...] = (*position, *turn, self.rail, *self.joints)
@@ -91,10 +119,10 @@ class Arm:
         self._servo = Servo(bench.board, index, period, *servo_times(bench.facility, bench.craft))
         self._servo.follow(self._time, self._state)
 
-    def actual(self, time: float) -> tuple[Pose, float, Sequence[float]]:
+    def actual(self, time: float) -> tuple[Pose, float, Joints]:
         """Return the true TCP, rail and joints."""
-        state = self._servo.at(time)
-        return self._in_world(pose_of(state)), state[7], state[8:]
+        tcp, rail, joints = self._servo.at(time)
+        return self._in_world(tcp), rail, joints
 
     def cage(self, fault: Fault | None) -> None:
         """From now on clamp commands silently around the present pose; None: no longer."""
@@ -102,10 +130,10 @@ class Arm:
 
     def solve(self, tcp: Pose, rail: float) -> Joints | None:
         """Return the joints for a pose, or None if it is out of reach."""
-        position, turn = compose(self._in_base(tcp), self._flange_in_tcp)
-        if rail:
-            position = add_scaled(position, self._rail_in_base, -rail)
-        return self._kinematics.inverse((position, turn), self.joints)
+        position, turn = self._in_base(tcp)
+        self._aim(*position, *turn, rail, *self.joints)
+        joints: Joints = self._solve()
+        return None if isnan(joints[0]) else joints
 
     def command(self, time: float, tcp: Pose, rail: float, joints: Joints | None = None) -> str:
         """Take the setpoint of `time`. If it is refused, stand still and return why, else ''."""
@@ -145,7 +173,8 @@ class Arm:
             period = self._period
             share = period / self._span * _BRAKING_TIME / (_BRAKING_TIME + period)
             state = tuple(u + (u - v) * share for u, v in zip(state, self._before, strict=True))
-            self.tcp = self._in_world(pose_of(state))
+            x, y, z, w, i, j, k = state[:7]
+            self.tcp = self._in_world(((x, y, z), quat_normalized((w, i, j, k))))
             self.rail, self.joints = state[7], as_joints(list(state[8:]))
         self._advance(time, state)
 

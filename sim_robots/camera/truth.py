@@ -10,8 +10,7 @@ from hilbridge.config.facility import Facility
 from hilbridge.geometry import Pose
 from hilbridge.readings import CRAFTS
 from sim_robots.physics.board import Board
-from sim_robots.physics.mockups import mockup_in_tcp, servo_times
-from sim_robots.physics.motion import Shadow, pose_of
+from sim_robots.physics.mockups import mockup_in_tcp, track_of
 
 _WAVES = 6
 _WAVELENGTH = 2.0
@@ -33,7 +32,7 @@ class TrueMockup:
         self._base_in_lab = g.compose(robot.base.pose, error)
         self._mockup_in_tcp = g.compose(mockup_in_tcp(robot), errors.mount_error.pose)
         self._bolted = robot.fixed is not None
-        self._track = Shadow(board, index, servo_times(facility, craft)[1])
+        self._track = track_of(facility, board, craft)
         random = np.random.default_rng([facility.emulator.seed, index])
         self._numbers = random.normal(size=(6, _WAVES, 9)) * (2 * np.pi / _WAVELENGTH / 3**0.5)
         self._phases = random.uniform(0.0, 2 * np.pi, (6, _WAVES))
@@ -44,10 +43,9 @@ class TrueMockup:
         """Return the body frame at a time in the last seconds; None before the robot is on."""
         if self._bolted:
             return g.compose(self._base_in_lab, self._mockup_in_tcp)
-        self._track.refresh()
-        if not self._track.knots:
+        if not self._track.started:
             return None
-        position, turn = pose_of(self._track.at(time))
+        position, turn = self._track.at(time)[0]
         place = [*position, *g.rotate(turn, (0.5, 0.0, 0.0)), *g.rotate(turn, (0.0, 0.5, 0.0))]
         error = (np.sin(self._numbers @ place + self._phases).sum(axis=1) * self._sizes).tolist()
         tcp = (g.add(position, g.vec3(error[:3])), g.turned(turn, g.vec3(error[3:])))

@@ -1,36 +1,40 @@
 """The physical truth that the emulators share: where the robots are, and what is mounted on them.
 
-Every field has one writer and no lock, so a process that stalls or dies blocks nobody. A record
-carries its number at both ends and is announced only once it is whole; a reader drops a record
-whose numbers are not the announced one.
+Every field has one writer and no lock, so a process that stalls or dies blocks nobody. What is
+written is announced only once it is whole. The shape carries its number at both ends, and a reader
+of knots checks afterwards that the writer has not come round to them again.
 """
 
-from collections.abc import Sequence
 from math import radians
 from mmap import mmap
 from struct import Struct
 from typing import NamedTuple
 
+import numpy as np
+
+from hilbridge.compiled import Floats, Table
 from hilbridge.config.contact import Cone, Contact, Plane
 from hilbridge.geometry import ZERO, Vec3, unit
 
-Knot = tuple[float, Sequence[float], Sequence[float]]
-"""A time, the servo's input and its output. Both begin with the TCP's position and quaternion."""
+RING = 2048
+"""Knots kept per robot: twice the longest dead time at the fastest rate."""
+WIDTH = 14
+"""Numbers in a robot's state: the TCP's position and quaternion, the rail, and the joints."""
+TIME, INPUT, OUTPUT = 0, 1, 1 + WIDTH
+"""Where a knot has its time, the servo's input, and its output."""
+KNOT = 1 + 2 * WIDTH
 
 _COUNT = Struct("q")
 _TIME = Struct("d")
 _SHAPE = Struct("qq11dq")
 _OUTCOME = Struct("qdq")
-_KNOT = Struct("q15dq")
-_RING = 2048
-"""Knots kept per robot: twice the longest dead time at the fastest rate."""
 
 _ORIGIN_AT = 0
 _MOUNTS_AT = 8
 _COUNT_AT = (16, 24)
 _SHAPE_AT = 32
 _OUTCOME_AT = 160
-_RING_AT = (256, 256 + _RING * _KNOT.size)
+_RING_AT = (256, 256 + 8 * RING * KNOT)
 _SMALLEST = 5e-324
 """Stands for a plan origin of zero, because zeroed memory has to mean that no plan runs."""
 
@@ -68,7 +72,7 @@ def shape_of(probe: Vec3, plane: Plane | None, cone: Cone | None) -> Shape | Non
 class Board:
     """Shared truth, in a zeroed buffer of `SIZE` bytes: a bytearray, or a map for processes."""
 
-    SIZE = _RING_AT[1] + _RING * _KNOT.size
+    SIZE = _RING_AT[1] + 8 * RING * KNOT
 
     def __init__(self, buffer: bytearray | mmap) -> None:
         self._buffer = buffer
@@ -114,26 +118,11 @@ class Board:
         origin: float = _TIME.unpack_from(self._buffer, _ORIGIN_AT)[0]
         return time - origin if origin else None
 
-    def publish(self, robot: int, knot: Knot) -> None:
-        """Append a knot to the motion of robot 0 (chaser) or 1 (target)."""
-        buffer, count_at = self._buffer, _COUNT_AT[robot]
-        number = _COUNT.unpack_from(buffer, count_at)[0] + 1
-        time, command, actual = knot
-        at = _RING_AT[robot] + number % _RING * _KNOT.size
-        buffer[at : at + _KNOT.size] = _KNOT.pack(number, time, *command[:7], *actual[:7], number)
-        buffer[count_at : count_at + 8] = _COUNT.pack(number)
-
-    def knots(self, robot: int, seen: int) -> tuple[int, list[Knot]]:
-        """Return the number of a robot's newest knot, and those after number `seen`."""
-        buffer = self._buffer
-        newest: int = _COUNT.unpack_from(buffer, _COUNT_AT[robot])[0]
-        knots: list[Knot] = []
-        if newest != seen:
-            for number in range(max(seen, newest - _RING // 2 - 8) + 1, newest + 1):
-                slot = _KNOT.unpack_from(buffer, _RING_AT[robot] + number % _RING * _KNOT.size)
-                if slot[0] == number == slot[16]:
-                    knots.append((slot[1], slot[2:9], slot[9:16]))
-        return newest, knots
+    def motion(self, robot: int) -> tuple[Floats, Table]:
+        """Return the count of knots of robot 0 (chaser) or 1 (target), and their ring, in place."""
+        count = np.frombuffer(self._buffer, float, 1, _COUNT_AT[robot])
+        knots = np.frombuffer(self._buffer, float, RING * KNOT, _RING_AT[robot])
+        return count, knots.reshape(RING, KNOT)
 
     def _write(self, offset: int, data: bytes) -> None:
         # Not `pack_into`: that clears its target first, and another process could read the zeros.

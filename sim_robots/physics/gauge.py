@@ -1,15 +1,18 @@
 """What a force/torque sensor measures, whatever protocol it speaks."""
 
 from collections.abc import Mapping, Sequence
-from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
+from hilbridge.compiled import Floats, Record, Stage, Table
 from hilbridge.config.emulator import Fault, TrueSensor
 from hilbridge.geometry import (
     NO_WRENCH,
     ZERO,
+    Pose,
     Wrench,
+    add,
     cross,
     invert,
     relative,
@@ -20,8 +23,9 @@ from hilbridge.geometry import (
 from hilbridge.readings import CRAFTS
 from sim_robots.device import Bench, is_active
 from sim_robots.physics.mockups import Mockups, mockup_in_tcp, track_of
-from sim_robots.physics.motion import pose_of
-from sim_robots.physics.payload import GRAVITY_IN_LAB, Payload
+from sim_robots.physics.motion import Track
+from sim_robots.physics.payload import GRAVITY_IN_LAB, HISTORY, Payload, swing, weigh
+from sim_robots.physics.structure import Structure
 
 _NOISE_LEVER = 0.05
 """Metres: torque noise per force noise, unless it is given."""
@@ -37,19 +41,48 @@ def true_sensor(bench: Bench) -> TrueSensor:
     return bench.facility.emulator.sensors.get(bench.craft, TrueSensor())
 
 
-def _leaked(values: list[float], share: float) -> list[float]:
-    """Return a wrench with a share of each axis added to each of the others."""
-    fx, fy, fz, tx, ty, tz = values
-    force = share * (fx + fy + fz + (tx + ty + tz) / _CROSSTALK_LEVER)
-    torque, kept = force * _CROSSTALK_LEVER, 1.0 - share
-    return [
-        kept * fx + force,
-        kept * fy + force,
-        kept * fz + force,
-        kept * tx + torque,
-        kept * ty + torque,
-        kept * tz + torque,
-    ]
+class _Cell(Record):
+    """The strain gauges, with their hidden errors."""
+
+    tcp_in_sensor: Pose
+    crosstalk: float
+    """The share of each axis that is added to each of the others."""
+    drift: tuple[float, float, float, float, float, float]
+    powered_up: float
+    outer: Wrench
+    """What presses on the mock-up, in the frame of the TCP. It is used up by one sample."""
+
+
+class _Sensor(NamedTuple):
+    """A sensor with the tool that it carries, and the robot that carries it."""
+
+    cell: _Cell
+    tool: Payload
+    history: Table
+    track: Track
+    arm: Structure
+    noise: Table
+    """Bias and noise of the coming samples."""
+    values: Floats
+
+
+@Stage
+def _strain(sensor: _Sensor, time: float, row: int) -> tuple[float, ...]:
+    """Return the reading ahead of the converter, with one row of the noise."""
+    cell, values = sensor.cell, sensor.values
+    weigh(sensor.tool, sensor.history, sensor.track, time, values)
+    force, torque = wrench_in_parent(cell.tcp_in_sensor, cell.outer)
+    swung = swing(sensor.tool, sensor.arm.acceleration if sensor.tool.swings else ZERO)
+    cell.outer, leak = NO_WRENCH, 0.0
+    for axis in range(3):
+        values[axis] += force[axis] + swung[0][axis]
+        values[3 + axis] += torque[axis] + swung[1][axis]
+        leak += cell.crosstalk * (values[axis] + values[3 + axis] / _CROSSTALK_LEVER)
+    for axis in range(6):
+        leaked = leak if axis < 3 else leak * _CROSSTALK_LEVER
+        error = sensor.noise[row, axis] + cell.drift[axis] * (time - cell.powered_up)
+        values[axis] = (1.0 - cell.crosstalk) * values[axis] + leaked + error
+    return values[0], values[1], values[2], values[3], values[4], values[5]
 
 
 class Gauge:
@@ -78,27 +111,25 @@ class Gauge:
         self._track = track_of(facility, bench.board, craft)
         self._mockups = Mockups(facility, bench.board, craft)
         arm = self._mockups.arms[index]
-        self._swinging = arm if arm and arm.swings else None
-        self._tcp_in_sensor = invert(self.sensor_in_tcp)
         gravity = ZERO if sensor.compensates_payload else GRAVITY_IN_LAB
-        self._payload = Payload(
-            true.tool,
-            self.sensor_in_tcp,
-            rotate_back(self._base_turn, gravity),
-            bool(self._swinging),
+        gravity = rotate_back(self._base_turn, gravity)
+        self._payload = Payload(true.tool, self.sensor_in_tcp, gravity, arm.swings)
+        self._cell = cell = _Cell()
+        cell.tcp_in_sensor, cell.powered_up = invert(self.sensor_in_tcp), bench.reactor.now()
+        cell.crosstalk, cell.drift = true.crosstalk, true.drift
+        self._noise, self._row = np.zeros((_NOISE_BLOCK, 6)), 0
+        history, track = np.zeros(HISTORY), self._track.track
+        self._strain = _strain.bound(
+            _Sensor(cell, self._payload, history, track, arm, self._noise, np.zeros(6))
         )
-        self._line = self._payload.line(bench.reactor.now())
         self._pushes = [push for push in emulator.pushes if push.craft == craft]
         torque_noise = emulator.torque_noise
         if torque_noise is None:
             torque_noise = _NOISE_LEVER * emulator.force_noise
         self._sigma = [emulator.force_noise] * 3 + [torque_noise] * 3
         self._random = np.random.default_rng([emulator.seed, index])
-        self._errors: list[list[float]] = []
-        self._bias, self._crosstalk = true.bias, true.crosstalk
+        self._bias = true.bias
         self._vibration = [true.vibration] * 3 + [_NOISE_LEVER * true.vibration] * 3
-        self._drift = true.drift if any(true.drift) else None
-        self._powered_up = bench.reactor.now()
         self._ranges = [true.force_range] * 3 + [true.torque_range] * 3
         self._steps = [true.force_resolution] * 3 + [true.torque_resolution] * 3
         self._quantised = any(self._steps)
@@ -106,60 +137,31 @@ class Gauge:
 
     def sample(self, time: float) -> Sequence[float]:
         """Return force and torque in the sensor frame, N and Nm. Times must not go back."""
-        if time >= self._line[1]:
-            self._follow_robot()
-            self._line = self._payload.line(time)
-        if not self._errors:
-            block = self._random.normal(self._bias, self._sigma, (_NOISE_BLOCK, 6))
-            self._errors = block.tolist()
-        start, _, (fx, fy, fz, tx, ty, tz), (dfx, dfy, dfz, dtx, dty, dtz) = self._line
-        elapsed = time - start
-        values = [
-            fx + dfx * elapsed,
-            fy + dfy * elapsed,
-            fz + dfz * elapsed,
-            tx + dtx * elapsed,
-            ty + dty * elapsed,
-            tz + dtz * elapsed,
-        ]
-        if time >= self._mockups.next_look:
-            touch = self._mockups.touch(time)
-            if touch is not NO_WRENCH:
-                self._load(values, touch)
-        if self._swinging is not None:
-            values = list(map(add, values, self._payload.swing(self._swinging.acceleration)))
+        if not self._row:
+            self._noise[:] = self._random.normal(self._bias, self._sigma, self._noise.shape)
+            self._row = _NOISE_BLOCK
+        self._row -= 1
+        outer = self._mockups.touch(time) if time >= self._mockups.next_look else NO_WRENCH
         if self._pushes:
-            self._push(values, time)
-        if self._crosstalk:
-            values = _leaked(values, self._crosstalk)
-        values = list(map(add, values, self._errors.pop()))
+            outer = self._pushed(outer, time)
+        if outer is not NO_WRENCH:
+            self._cell.outer = outer
+        values = self._strain(time, self._row)
         if self._vibration[0] and self._payload.moving:
             values = self._random.normal(values, self._vibration).tolist()
-        if self._drift is not None:
-            age = time - self._powered_up
-            values = [value + rate * age for value, rate in zip(values, self._drift, strict=True)]
         return self._convert(values)
 
-    def _follow_robot(self) -> None:
-        for knot in self._track.refresh():
-            self._payload.follow(knot)
-
-    def _push(self, values: list[float], time: float) -> None:
-        self._follow_robot()
+    def _pushed(self, wrench_in_tcp: Wrench, time: float) -> Wrench:
         plan_time = self._board.plan_time(time)
         for push in self._pushes:
-            if is_active(push, plan_time) and self._track.knots:
-                tcp_turn = pose_of(self._track.at(time))[1]
+            if is_active(push, plan_time) and self._track.started:
+                tcp_turn = self._track.at(time)[0][1]
                 force = rotate_back(tcp_turn, rotate_back(self._base_turn, push.force))
-                point = transform(self._mockup_in_tcp, push.point)
-                self._load(values, (force, cross(point, force)))
+                torque = cross(transform(self._mockup_in_tcp, push.point), force)
+                wrench_in_tcp = (add(wrench_in_tcp[0], force), add(wrench_in_tcp[1], torque))
+        return wrench_in_tcp
 
-    def _load(self, values: list[float], wrench_in_tcp: Wrench) -> None:
-        force, torque = wrench_in_parent(self._tcp_in_sensor, wrench_in_tcp)
-        for axis, value in enumerate(force + torque):
-            values[axis] += value
-
-    def _convert(self, values: list[float]) -> Sequence[float]:
+    def _convert(self, values: Sequence[float]) -> Sequence[float]:
         """Pass a reading through the converter, with its limits and faults."""
         fx, fy, fz, tx, ty, tz = values
         force, torque = self._ranges[0], self._ranges[3]

@@ -6,19 +6,21 @@ period. Quaternions are filtered by component and normalised, which errs by the 
 A second-order servo is solved likewise at the knots, ahead of the lag.
 """
 
-from bisect import bisect_right
-from cmath import exp as spiral
-from cmath import sqrt
-from collections.abc import Sequence
-from math import dist, exp, hypot, sin, tau
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import cos, exp, sin, sqrt, tau
+from struct import Struct
 from typing import NamedTuple
 
-from hilbridge.geometry import Pose
-from sim_robots.physics.board import Board, Knot
+import numpy as np
 
-_KEPT = 1100
-"""Knots kept: the longest dead time at the fastest rate, and some more."""
-_SAME_TIME = 1e-10
+from hilbridge.compiled import Floats, Stage, Table, jitable
+from hilbridge.geometry import Pose, quat_normalized
+from hilbridge.readings import Joints
+from sim_robots.physics.board import INPUT, KNOT, OUTPUT, RING, TIME, WIDTH, Board
+
+KEPT = 1100
+"""Knots that are read: the longest dead time at the fastest rate, and some more."""
 _SETTLED = 1e-13
 _LONGEST_EXTRAPOLATION = 0.012
 """Seconds for which motion goes on past the newest knot: the longest period of a controller."""
@@ -26,6 +28,8 @@ _SLOW_CLOCK = 1.25
 """A drifting clock's cycle is at most this many periods long."""
 _WANDER_RATE = tau * 1.7
 """rad/s."""
+_COMMAND, _BEFORE, _FILTERED, _RATE = range(4)
+"""The rows of a servo's memory: the setpoint, the last one, and the second-order stage's state."""
 
 
 class Quirks(NamedTuple):
@@ -40,90 +44,154 @@ class Quirks(NamedTuple):
     """Of the wander, rad."""
 
 
-class _SecondOrder:
-    """y'' + 2 z w y' + w² y = w² u, for an input that runs straight from call to call."""
+class Track(NamedTuple):
+    """The recent and the coming motion of one robot. Knot n is row n modulo `RING`."""
 
-    def __init__(self, frequency: float, damping: float) -> None:
-        self._frequency, self._decay = frequency, damping * frequency
-        self._spread = sqrt(self._decay**2 - frequency**2) or 1e-6 * frequency
-        self._input: Sequence[float] = ()
-        self._output: Sequence[float] = ()
-        self._rates: Sequence[float] = ()
-
-    def follow(self, command: Sequence[float], step: float) -> Sequence[float]:
-        """Return the output once the input has gone on to `command` within `step` seconds."""
-        before, self._input = self._input, command
-        if not before or (command is before and dist(command, self._output) < _SETTLED):
-            self._output, self._rates = command, [0.0] * len(command)
-            return command
-        decay, square = self._decay, self._frequency**2
-        slow, fast = (spiral((sign * self._spread - decay) * step) for sign in (1.0, -1.0))
-        even, odd = 0.5 * (slow + fast).real, (0.5 * (slow - fast) / self._spread).real
-        outputs, rates = [], []
-        for old, new, output, rate in zip(before, command, self._output, self._rates, strict=True):
-            slope = (new - old) / step
-            trail = 2.0 * decay * slope / square
-            error, error_rate = output - old + trail, rate - slope
-            outputs.append(new - trail + (even + decay * odd) * error + odd * error_rate)
-            rates.append(slope - square * odd * error + (even - decay * odd) * error_rate)
-        self._output, self._rates = outputs, rates
-        return outputs
+    written: Floats
+    """How many knots there have been."""
+    knots: Table
+    first: int
+    """Knots before this one are those of an earlier controller."""
+    lag: float
+    extrapolation: float
+    state: Floats
+    """Where `sample` leaves its result."""
 
 
-def _respond(
-    start: Knot, end_time: float, end: Sequence[float], time: float, lag: float
-) -> list[float]:
-    """Return the lag's output at `time`, its input being the line from `start` through `end`."""
-    start_time, command, actual = start
-    elapsed = time - start_time
+@jitable
+def pose_of(state: Floats, at: int) -> Pose:
+    """Return the pose with which a servo state begins at index `at`."""
+    turn = (state[at + 3], state[at + 4], state[at + 5], state[at + 6])
+    return ((state[at], state[at + 1], state[at + 2]), quat_normalized(turn))
+
+
+@jitable
+def _respond(start: Floats, end: Floats, time: float, lag: float, output: Floats) -> None:
+    """Write the lag's output at `time`, its input being the line through two knots."""
+    elapsed = time - start[TIME]
     decay = exp(-elapsed / lag) if lag else 0.0
-    share = (elapsed - lag * (1.0 - decay)) / (end_time - start_time)
-    return [
-        u + (y - u) * decay + (v - u) * share for u, y, v in zip(command, actual, end, strict=False)
-    ]
+    share = (elapsed - lag * (1.0 - decay)) / (end[TIME] - start[TIME])
+    for axis in range(WIDTH):
+        u, y, v = start[INPUT + axis], start[OUTPUT + axis], end[INPUT + axis]
+        output[axis] = u + (y - u) * decay + (v - u) * share
 
 
-def pose_of(state: Sequence[float]) -> Pose:
-    """Return the pose with which a servo state begins."""
-    x, y, z, w, i, j, k = state[:7]
-    factor = 1.0 / hypot(w, i, j, k)
-    return ((x, y, z), (w * factor, i * factor, j * factor, k * factor))
+@jitable
+def sample(track: Track, time: float) -> Pose:
+    """Leave the servo's output in `track.state`, and return its pose. There must be a knot."""
+    knots, written = track.knots, -RING
+    while track.written[0] - written >= RING - KEPT:  # Again, if this process stalled in between.
+        written = int(track.written[0])
+        oldest = max(track.first, written - KEPT)
+        low, after = oldest, written - 1
+        while low < after:
+            middle = (low + after) // 2
+            if knots[middle % RING, TIME] > time:
+                after = middle
+            else:
+                low = middle + 1
+        end = knots[after % RING]
+        if after == oldest:
+            for axis in range(WIDTH):
+                track.state[axis] = end[OUTPUT + axis]
+        else:
+            until = min(time, end[TIME] + track.extrapolation)
+            _respond(knots[(after - 1) % RING], end, until, track.lag, track.state)
+    return pose_of(track.state, 0)
 
 
-class Track:
-    """The recent and the coming motion of one robot."""
-
-    def __init__(self, lag: float, extrapolation: float = _LONGEST_EXTRAPOLATION) -> None:
-        self.knots: list[Knot] = []
-        self._times: list[float] = []
-        self._lag, self._extrapolation = lag, extrapolation
-
-    def append(self, knot: Knot) -> None:
-        """Add a knot that is later than all others."""
-        self.knots.append(knot)
-        self._times.append(knot[0])
-        if len(self._times) > 2 * _KEPT:
-            del self.knots[:_KEPT], self._times[:_KEPT]
-
-    def at(self, time: float) -> Sequence[float]:
-        """Return the servo's output. There must be a knot."""
-        times = self._times
-        after = bisect_right(times, time)
-        if after == len(times):
-            after -= 1
-            time = min(time, times[-1] + self._extrapolation)
-        if after == 0:
-            return self.knots[0][2]
-        start, (end_time, end, actual) = self.knots[after - 1], self.knots[after]
-        if actual is start[2] or abs(time - end_time) < _SAME_TIME:
-            return actual
-        if time - start[0] < _SAME_TIME:
-            return start[2]
-        return _respond(start, end_time, end, time, self._lag)
+@Stage
+def _at(track: Track, time: float) -> tuple[Pose, float, Joints]:
+    tcp, state = sample(track, time), track.state
+    return tcp, state[7], (state[8], state[9], state[10], state[11], state[12], state[13])
 
 
-class Servo(Track):
-    """The track that a controller writes, and publishes for the sensors.
+@jitable
+def _has_settled(command: Floats, before: Floats, output: Floats) -> bool:
+    """Return whether the command stands, and the output has come to it."""
+    squares = 0.0
+    for axis in range(WIDTH):
+        if command[axis] != before[axis]:
+            return False
+        squares += (command[axis] - output[axis]) * (command[axis] - output[axis])
+    return squares < _SETTLED * _SETTLED
+
+
+@jitable
+def _second_order(memory: Table, frequency: float, damping: float, step: float) -> None:
+    """Solve y'' + 2 z w y' + w² y = w² u, for an input that runs straight within `step`."""
+    decay, square = damping * frequency, frequency * frequency
+    spread = sqrt(abs(decay * decay - square)) or 1e-6 * frequency
+    if damping < 1.0:
+        fading = exp(-decay * step)
+        even, odd = fading * cos(spread * step), fading * sin(spread * step) / spread
+    else:
+        slow, fast = exp((spread - decay) * step), exp((-spread - decay) * step)
+        even, odd = 0.5 * (slow + fast), 0.5 * (slow - fast) / spread
+    for axis in range(WIDTH):
+        old, new = memory[_BEFORE, axis], memory[_COMMAND, axis]
+        slope = (new - old) / step
+        trail = 2.0 * decay * slope / square
+        error, error_rate = memory[_FILTERED, axis] - old + trail, memory[_RATE, axis] - slope
+        memory[_FILTERED, axis] = new - trail + (even + decay * odd) * error + odd * error_rate
+        memory[_RATE, axis] = slope - square * odd * error + (even - decay * odd) * error_rate
+
+
+@Stage
+def _follow(track: Track, memory: Table, delay: float, quirks: Quirks, time: float) -> None:
+    """Make a knot of the setpoint in `memory`, and announce it once it is whole."""
+    time = time + quirks.wander * sin(_WANDER_RATE * time + quirks.phase) + delay
+    number = int(track.written[0])
+    last, knot = track.knots[(number - 1) % RING], track.knots[number % RING]
+    fresh, command, filtered = number == track.first, memory[_COMMAND], memory[_FILTERED]
+    if not fresh and time <= last[TIME]:
+        return
+    direct = fresh or not quirks.frequency or _has_settled(command, memory[_BEFORE], filtered)
+    if not direct:
+        _second_order(memory, quirks.frequency, quirks.damping, time - last[TIME])
+    knot[TIME] = time
+    for axis in range(WIDTH):
+        if direct:
+            filtered[axis], memory[_RATE, axis] = command[axis], 0.0
+        memory[_BEFORE, axis] = command[axis]
+        knot[INPUT + axis] = knot[OUTPUT + axis] = filtered[axis]
+    if not (fresh or _has_settled(filtered, last[INPUT:], last[OUTPUT:])):
+        _respond(last, knot, time, track.lag, knot[OUTPUT:])
+    track.written[0] = number + 1
+
+
+class Shadow:
+    """Reads a robot's motion, possibly that of another process.
+
+    Attributes:
+        at: Returns the true TCP, rail and joints at a time, once the robot has `started`.
+    """
+
+    def __init__(
+        self,
+        motion: tuple[Floats, Table],
+        lag: float,
+        extrapolation: float = _LONGEST_EXTRAPOLATION,
+        first: int = 0,
+    ) -> None:
+        self.track = Track(*motion, first, float(lag), extrapolation, np.zeros(WIDTH))
+        self.at: Callable[[float], tuple[Pose, float, Joints]] = _at.bound(self.track)
+
+    @property
+    def started(self) -> bool:
+        """Whether there is a knot."""
+        return bool(self.track.written[0] > self.track.first)
+
+
+def bolted() -> tuple[Floats, Table]:
+    """Return the motion of a mock-up without a robot: one knot. Its base is its own frame."""
+    knots = np.zeros((1, KNOT))
+    knots[0, [INPUT + 3, OUTPUT + 3]] = 1.0
+    return np.ones(1), knots
+
+
+class Servo(Shadow):
+    """The track that a controller writes, and the sensors read.
 
     It goes on past its newest knot only until the next setpoint is due. Any further, and a
     controller that has stalled would report a pose beyond its last command.
@@ -138,56 +206,15 @@ class Servo(Track):
         lag: float,
         quirks: Quirks | None = None,
     ) -> None:
-        frequency, damping, wander, self._phase = quirks or (0.0, 0.0, 0.0, 0.0)
-        self._wander = min(wander, delay)
-        super().__init__(lag, max(_SLOW_CLOCK * period - delay + self._wander, 0.0))
-        self._second_order = _SecondOrder(frequency, damping) if frequency else None
-        self._board = board
-        self._robot = robot
-        self._delay = delay
+        frequency, damping, wander, phase = map(float, quirks or (0, 0, 0, 0))
+        quirks = Quirks(frequency, damping, min(wander, delay), phase)
+        motion, memory = board.motion(robot), np.zeros((4, WIDTH))
+        extrapolation = max(_SLOW_CLOCK * period - delay + quirks.wander, 0.0)
+        super().__init__(motion, lag, extrapolation, int(motion[0][0]))
+        self._set = partial(Struct(f"{WIDTH}d").pack_into, memory[_COMMAND].data, 0)
+        self._follow = _follow.bound(self.track, memory, delay, quirks)
 
     def follow(self, time: float, command: Sequence[float]) -> None:
         """Take the setpoint of `time`. Only the first one given for a time counts."""
-        if self._wander:
-            time += self._wander * sin(_WANDER_RATE * time + self._phase)
-        time += self._delay
-        last = self.knots[-1] if self.knots else None
-        if last is not None and time <= last[0]:
-            return
-        if self._second_order is not None:
-            command = self._second_order.follow(command, time - last[0] if last else 0.0)
-        actual = command
-        if last is not None and (command is not last[1] or dist(command, last[2]) > _SETTLED):
-            actual = _respond(last, time, command, time, self._lag)
-        knot = (time, command, actual)
-        self.append(knot)
-        self._board.publish(self._robot, knot)
-
-
-class Shadow(Track):
-    """A robot's track as read from the board, possibly in another process."""
-
-    def __init__(self, board: Board, robot: int, lag: float) -> None:
-        super().__init__(lag)
-        self._board = board
-        self._robot = robot
-        self._seen = 0
-
-    def refresh(self) -> list[Knot]:
-        """Fetch the knots that are new, and return them."""
-        self._seen, knots = self._board.knots(self._robot, self._seen)
-        for knot in knots:
-            self.append(knot)
-        return knots
-
-
-class Bolted(Shadow):
-    """A mock-up without a robot. Its base is its own frame, and nobody publishes its knots."""
-
-    def refresh(self) -> list[Knot]:
-        """Return its one knot, the first time."""
-        if self.knots:
-            return []
-        place = (0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
-        self.append((0.0, place, place))
-        return self.knots
+        self._set(*command)
+        self._follow(time)

@@ -18,7 +18,12 @@ def new_board():
 
 
 def state(x):
-    return (x, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
+    return (x, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, *[0.0] * 7)
+
+
+def x_at(track, time):
+    (position, _), _, _ = track.at(time)
+    return position[0]
 
 
 def test_a_ramp_from_rest_follows_the_closed_form_between_setpoints():
@@ -28,7 +33,7 @@ def test_a_ramp_from_rest_follows_the_closed_form_between_setpoints():
         servo.follow(k * T, state(speed * k * T))
     for time in np.linspace(0.0, 0.12, 241):
         s = max(0.0, time - delay)
-        assert servo.at(time)[0] == pytest.approx(
+        assert x_at(servo, time) == pytest.approx(
             speed * (s - lag + lag * exp(-s / lag)), abs=1e-14
         )
 
@@ -53,16 +58,23 @@ def test_a_robot_whose_process_is_gone_comes_to_a_stand():
     for k in range(10):
         servo.follow(k * T, state(k * T))
     assert servo.at(1.0) == servo.at(100.0)
-    assert servo.at(100.0)[0] < 0.05
+    assert x_at(servo, 100.0) < 0.05
 
 
 def test_a_shadow_sees_the_same_motion_even_after_missing_a_whole_ring():
     board = new_board()
-    servo, shadow = Servo(board, 1, T, 0.012, 0.004), Shadow(board, 1, 0.004)
+    servo, shadow = Servo(board, 1, T, 0.012, 0.004), Shadow(board.motion(1), 0.004)
     for k in range(5000):
         servo.follow(k * T, state(np.sin(k * T)))
-    shadow.refresh()
     assert shadow.at(19.9911) == servo.at(19.9911)
+
+
+def test_a_new_controller_on_the_same_board_starts_where_it_stands():
+    board = new_board()
+    Servo(board, 0, T, 0.012, 0.004).follow(0.0, state(1.0))
+    servo = Servo(board, 0, T, 0.012, 0.004)
+    servo.follow(5.0, state(2.0))
+    assert x_at(servo, 5.0) == 2.0
 
 
 def test_a_plan_origin_of_zero_differs_from_none():
@@ -84,22 +96,23 @@ def test_the_mounted_shape_can_be_changed_and_removed():
     assert board.shape() is None
 
 
-def _publish(memory, count):
-    board = Board(memory)
+def _publish(servo, count):
     for n in range(1, count + 1):
-        board.publish(0, (float(n), (float(n),) * 7, (float(n),) * 7))
+        servo.follow(float(n), (n, n, n, 1.0, 0.0, 0.0, 0.0, *[n] * 7))
 
 
 def test_knots_from_another_process_are_never_torn():
-    memory, count = mmap.mmap(-1, Board.SIZE), 100_000
-    writer = multiprocessing.get_context("fork").Process(target=_publish, args=(memory, count))
+    board, count = Board(mmap.mmap(-1, Board.SIZE)), 100_000
+    servo, shadow = Servo(board, 0, T, 0.0, 0.0), Shadow(board.motion(0), 0.0, 0.0)
+    writer = multiprocessing.get_context("fork").Process(target=_publish, args=(servo, count))
     writer.start()
-    board, seen, last = Board(memory), 0, 0.0
-    while seen < count and writer.exitcode in (None, 0):
-        seen, knots = board.knots(0, seen)
-        for time, command, actual in knots:
-            assert time > last
-            assert {*command, *actual} == {time}
-            last = time
+    last = 0.0
+    while last < count and writer.exitcode in (None, 0):
+        if shadow.started:
+            for time in (0.0, 2.0 * count):  # The oldest knot, which is overwritten first, too.
+                (position, _), rail, joints = shadow.at(time)
+                assert {*position, *joints} == {rail}
+            assert rail >= last
+            last = rail
     writer.join()
     assert last == count

@@ -20,6 +20,7 @@ from sim_robots import Board
 from sim_robots.camera.sensors import EmulatedCamera
 from sim_robots.camera.truth import Viewpoint
 from sim_robots.physics.mockups import mockup_in_tcp
+from sim_robots.physics.motion import Servo
 
 needs_compiler = pytest.mark.skipif(
     os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"),
@@ -126,17 +127,18 @@ class Stand:
         self.sensor = (*plan.scenario.camera, *plan.scenario.lidar)[0]
         self.placer = Placer(plan.facility, plan.scenario, self.sensor)
         self._view = Viewpoint(plan.facility, self.board, self.sensor)
+        self._servos = [Servo(self.board, index, 1.0, 0.0, 0.0) for index in range(2)]
 
     def go(self, stop):
         """Return the poses that the robots would report, and the true view."""
         self.time += 1.0
-        for index, (robot, (pose, _)) in enumerate(
-            zip(self.plan.facility.robots.pair, stop.setpoints, strict=True)
-        ):
+        robots = self.plan.facility.robots.pair
+        for servo, robot, (pose, _) in zip(self._servos, robots, stop.setpoints, strict=True):
             position, turn = g.compose(
                 g.relative(robot.base.pose, pose), g.invert(mockup_in_tcp(robot))
             )
-            self.board.publish(index, (self.time, (*position, *turn), (*position, *turn)))
+            for time in (self.time - 0.5, self.time):
+                servo.follow(time, (*position, *turn, *[0.0] * 7))
         return poses.rows(*(pose for pose, _ in stop.setpoints)), self._view.at(self.time)[1]
 
     def calibrated(self, count=40, keep_lens=False):

@@ -8,7 +8,7 @@ delay, mode and stiffness, and nothing of the contact.
 
 from functools import lru_cache
 from math import ceil, pi, tau
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,6 +105,6 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
     return hats @ heights, gain
 
 
-def _swing(s: NDArray[np.complex128], hz: float, damping: float) -> NDArray[np.complex128]:
+def _swing(s: NDArray[Any], hz: float, damping: float) -> NDArray[Any]:
     """Return how far a mode's mass falls behind its base, as a share of the base's motion."""
     return s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)

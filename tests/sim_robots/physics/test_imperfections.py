@@ -8,6 +8,7 @@ from scipy import signal
 
 from sim_robots import Board
 from sim_robots.physics.motion import Quirks, Servo
+from tests.sim_robots.test_motion import state, x_at
 from tests.sim_robots.test_sensor import SENSOR, G, contact_lab, in_lab, readings
 from tests.support.emulators import QUIET, Lab, RsiHost, T
 
@@ -92,9 +93,9 @@ def test_a_second_order_servo(damping):
     times = T * np.arange(60)
     commands = np.sin(40 * times) ** 2
     for time, x in zip(times, commands, strict=True):
-        servo.follow(time, (x, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0))
+        servo.follow(time, state(x))
     _, expected, _ = signal.lsim(([8100], [1, 180 * damping, 8100]), commands, times)
-    assert [servo.at(time)[0] for time in times] == pytest.approx(expected, abs=1e-7)
+    assert [x_at(servo, time) for time in times] == pytest.approx(expected, abs=1e-7)
 
 
 def test_the_delay_wanders():
