@@ -1,6 +1,7 @@
 """The exceptions that users meet. Each carries the exit code of the command line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -35,3 +36,19 @@ def suggest(name: str, choices: Iterable[str]) -> str:
         return "There is none to choose from."
     more = ", ..." if len(known) > 20 else "."
     return f"Choose from: {', '.join(known[:20])}{more}"
+
+
+@contextmanager
+def needing_extra(extra: str, what: str) -> Iterator[None]:
+    """Turn a failed import of an optional package into the command that mends it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        cure = f"Install it: pip install 'hilbridge[{extra}]'"
+        raise InputError(f"{what} needs the extra '{extra}', for {error.name}. {cure}") from None
+    except ImportError as error:
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        cure = f"In a fresh environment, run: pip install 'hilbridge[{extra}]'"
+        raise InputError(
+            f"{what} needs the extra '{extra}', which cannot be loaded: {reason}. {cure}"
+        ) from None

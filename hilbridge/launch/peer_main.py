@@ -11,13 +11,13 @@ from time import monotonic
 import zmq
 
 from hilbridge.config.controller import Controller, Ros2
-from hilbridge.errors import HilbridgeError, SafetyError
+from hilbridge.errors import HilbridgeError, SafetyError, needing_extra
 from hilbridge.launch.channel import error_frame, message_frame
 from hilbridge.launch.children import greet_parent
 from hilbridge.launch.controller_client import HELLO_INTERVAL, Bridge, connected
 from hilbridge.loop.controller_link import PROTOCOL_VERSION
 from hilbridge.peers.layout import Layout, Message
-from hilbridge.peers.peer import Peer, needing_extra
+from hilbridge.peers.peer import Peer
 
 
 def _open(settings: Controller, layout: Layout, interval: float, folder: Path) -> Peer:

@@ -1,10 +1,7 @@
 """What a process needs to stand between the loop and a controller that speaks something else."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Protocol
 
-from hilbridge.errors import InputError
 from hilbridge.peers.layout import Message
 
 
@@ -27,13 +24,3 @@ class Peer(Protocol):
 
     def close(self, outcome: str) -> None:
         """Pass on that the session is over."""
-
-
-@contextmanager
-def needing_extra(extra: str, what: str) -> Iterator[None]:
-    """Turn a failed import into the command that mends it."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        cure = f"Install it: pip install 'hilbridge[{extra}]'"
-        raise InputError(f"{what} needs the extra '{extra}', for {error.name}. {cure}") from None

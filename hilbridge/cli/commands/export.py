@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hilbridge.cli.options import SessionArgument
-from hilbridge.errors import InputError
+from hilbridge.errors import InputError, needing_extra
 
 
 def command(
@@ -49,7 +49,6 @@ def command(
     """Write a session's signals in full precision: CSV, MATLAB, NumPy or a ROS 2 bag."""
     from hilbridge.analysis.export import export
     from hilbridge.log.reader import open_session, split_names
-    from hilbridge.peers.peer import needing_extra
 
     log = open_session(session, all_cycles)
     wanted = split_names(signals or [])

@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from hilbridge.errors import InputError
+from hilbridge.errors import InputError, needing_extra
 from hilbridge.procedures.campaign.outcome import Outcome, without_figures
 
 Task = tuple[int, dict[str, Any]]
@@ -94,10 +94,8 @@ def on_dask(tasks: Iterator[Task], scheduler: str, say: Callable[[str], None]) -
     Raises:
         InputError: Dask is not installed, or the scheduler cannot be reached or is lost.
     """
-    try:
+    with needing_extra("dask", "--scheduler"):
         from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'hilbridge[dask]'") from None
     from hilbridge.procedures.campaign.worker import carry_out
 
     try:
