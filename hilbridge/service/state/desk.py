@@ -63,8 +63,8 @@ class Desk:
                     "parameters": await asyncio.to_thread(list_parameters, folder, request.plan)
                 }
             case "remark":
-                session = request.session or self._lab.newest_test
-                if self._lab.results.get(session, True) is None:
+                session = request.session or self._lab.sessions.newest_test
+                if self._lab.sessions.results.get(session, True) is None:
                     raise InputError(
                         "That session is under way. Write a note, or wait for its end."
                     )
@@ -143,8 +143,8 @@ class Desk:
             await self._lab.note(f"{' '.join(request.text.split())} ({request.client})")
 
     async def _result(self, session: str) -> Plain:
-        results = self._lab.results
-        if not (session := session or self._lab.newest_test):
+        results = self._lab.sessions.results
+        if not (session := session or self._lab.sessions.newest_test):
             raise InputError("No plan has been started yet.")
         if session in results:
             return results[session] or {"session": session, "verdict": None}

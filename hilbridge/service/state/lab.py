@@ -1,7 +1,6 @@
-"""Plan after plan on one bench: loading, starting, stopping and recording."""
+"""Plan after plan on one bench: loading, starting and stopping."""
 
 import asyncio
-from collections import OrderedDict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import dist
@@ -9,20 +8,17 @@ from time import monotonic
 
 from hilbridge.config.scenario import Scenario
 from hilbridge.errors import HilbridgeError, InputError, SafetyError
-from hilbridge.launch.bench import Output
 from hilbridge.loop.job import Job
 from hilbridge.readings import Readings
 from hilbridge.service.messages import Plain, Request
 from hilbridge.service.state.live import Live
 from hilbridge.service.state.logbook import Logbook
-from hilbridge.service.state.retreat import Retreat
+from hilbridge.service.state.sessions import Sessions
 from hilbridge.service.state.tended_bench import LOST, POLL_INTERVAL, Setup, TendedBench
 from hilbridge.service.state.worker import Worker
 from hilbridge.signals import Event, Signal
 
 _LONGEST_STOP = 30.0
-_SURVEY_INTERVAL = {True: 1.0, False: 0.2}
-"""Seconds between questions to the loop, in a session and outside one."""
 _STILL = 1e-3
 """A robot that moves further during its rehearsal has to be rehearsed again, m or rad."""
 
@@ -33,29 +29,20 @@ class Lab:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.live = Live(setup.connected, setup.virtual, serving=True)
-        self.results: OrderedDict[str, Plain | None] = OrderedDict()
-        """Of the newest sessions, by name; None until the protocol is written."""
-        self.newest_test = ""
-        """The name of the newest session that is no motion."""
         self._bench = TendedBench(setup)
+        self.sessions = Sessions(self._bench, self.live)
         self._planner, self._checker = (Worker(self._on_progress) for _ in range(2))
-        self._scribe = Worker()
         self.mounted: Scenario | None = None
         """Of the last plan with robots: its mock-ups are taken to be on them still."""
         self.last_load: Request | None = None
         self._flight: Plain | None = None
-        self._retreat: Retreat | None = None
         self._job: Job | None = None
         self._packed: Plain | None = None
         self._signals: list[Signal] = []
         self._preamble: list[Event] = []
         """What the next session's log begins with."""
-        self._warnings: deque[Event] = deque(maxlen=20)
-        self._log: Logbook | None = None
-        self._aborted = False
         self.stops = 0
         """How many stops have been asked for."""
-        self._closing: set[asyncio.Task[None]] = set()
         self.following: asyncio.Task[None] | None = None
         """Passes the loop's output on to the log and the listeners. It ends only by `close`."""
 
@@ -65,7 +52,7 @@ class Lab:
             await self._planner.start()
             await asyncio.to_thread(self.live.devices.mount, None)
             await self._bench.open()
-        self.following = asyncio.create_task(self._follow())
+        self.following = asyncio.create_task(self.sessions.follow())
 
     async def close(self) -> None:
         """Stop a plan that is under way, finish its protocol, and end every process."""
@@ -73,16 +60,16 @@ class Lab:
             with suppress(HilbridgeError):
                 await self.stop("The service was shut down.")
             deadline = monotonic() + _LONGEST_STOP
-            while self._log is not None and monotonic() < deadline:
+            while self.sessions.under_way and monotonic() < deadline:
                 await asyncio.sleep(POLL_INTERVAL)
         finally:
             following = [self.following] if self.following else []
             for task in following:
                 task.cancel()
-            self._finish()
+            self.sessions.finish()
             await self._bench.close()
-            await asyncio.gather(*self._closing)
-            for worker in (self._planner, self._checker, self._scribe):
+            await self.sessions.close()
+            for worker in (self._planner, self._checker):
                 await worker.close()
             with suppress(asyncio.CancelledError):
                 await asyncio.gather(*following)
@@ -120,7 +107,7 @@ class Lab:
             raise InputError("Name a plan to check, or load one first.")
         if self._checker.busy:
             raise InputError("Another check is under way. Wait for it; a stop cancels it.")
-        at_rest = self._log is None and self.live.state != "stopping"
+        at_rest = not self.sessions.under_way and self.live.state != "stopping"
         start = self.live.devices.readings if at_rest and not self.live.devices.unready() else None
         try:
             return await self._checker.call("check", source=source, job=self._packed, start=start)
@@ -129,7 +116,7 @@ class Lab:
 
     async def begin(self, command: str, request: Request) -> None:
         """Engage or start. The first of these begins the session."""
-        if self._log is not None:
+        if self.sessions.under_way:
             await self.command(command, request)
             return
         self._require_free()
@@ -172,7 +159,7 @@ class Lab:
         """Give a command to the session that is under way."""
         if self._bench.lost:
             raise SafetyError(LOST)
-        if self.live.motion and self._log is not None:
+        if self.live.motion and self.sessions.under_way:
             raise InputError(f"'{name}' is for plans. A motion can only be stopped.")
         await self._bench.command(name, request.attribution)
 
@@ -182,7 +169,7 @@ class Lab:
 
     async def note(self, text: str) -> None:
         """Write a remark into the log of the session, or of the plan that is loaded."""
-        if self._log is not None:
+        if self.sessions.under_way:
             await self._bench.command("note", text)
         elif self._job is not None and len(self._preamble) < 1000:
             self._preamble.append(Event(0, 0.0, "note", text, {}))
@@ -192,13 +179,13 @@ class Lab:
 
     async def reset(self, restart: bool) -> None:
         """Clear a fault. A lost loop, silent emulators or `restart` start the processes anew."""
-        if self._log is not None or (self.live.state == "stopping" and not self._bench.lost):
+        if self.sessions.under_way or (self.live.state == "stopping" and not self._bench.lost):
             raise InputError("'reset' needs the robots at rest. Stop the plan first.")
         silent = any(link["status"] == "silent" for link in self.live.devices.links().values())
         ours = not (self.setup.moves_steel or self.setup.shared)
         if restart or self._bench.lost or (silent and ours):
             self._job = None
-            self._warnings.clear()
+            self.sessions.forget_warnings()
             with self._busy("Starting the loop"):
                 await self._bench.open()
             self.live.devices.readings = None
@@ -206,6 +193,11 @@ class Lab:
         self.live.state, self.live.cause, self.live.problem = "idle", "", ""
         if self._job is None and self.live.phase == "loaded":
             self.live.phase = "empty"
+
+    def require_no_stop_since(self, stops: int) -> None:
+        """Raise if a stop has come since `stops` was read."""
+        if stops != self.stops:
+            raise SafetyError("Cancelled by a stop.")
 
     async def _load(self, job: Job) -> list[Event]:
         self._job = None
@@ -236,82 +228,11 @@ class Lab:
             if job.plan is None and self.live.phase == "loaded":
                 self.live.phase = "empty"
             raise
-        log.take([*self._warnings, *self._preamble])
-        # That the loop was denied its priority holds for every session.
-        self._warnings = deque((e for e in self._warnings if "denied" in e.data), maxlen=20)
-        self._log, self._job, self._aborted = log, None, False
-        self._retreat = Retreat() if command == "retreat" else None
-        self.live.phase, self.live.session = "session", log.folder.name
-        self.results[log.folder.name] = None
-        self.newest_test = log.folder.name if job.plan else self.newest_test
-        try:
-            await self._bench.command(command, request.attribution)
-        except HilbridgeError as error:
-            self._take([Event(0, 0.0, "end", str(error), {"outcome": "aborted"})])
-            raise
-        await self._scribe.start()
+        self._job = None
+        await self.sessions.begin(log, self._preamble, command, request, test=bool(job.plan))
 
     def _on_progress(self, text: str) -> None:
         self.live.progress = text
-
-    async def _follow(self) -> None:
-        surveyed = 0.0
-        while True:
-            began = monotonic()
-            output = await self._poll()
-            in_session = self._log is not None
-            due = began - surveyed > _SURVEY_INTERVAL[in_session]
-            if due and not self._bench.lost and (output or not in_session):
-                surveyed = began
-                await self._survey(in_session)
-            await asyncio.sleep(max(0.001, began + POLL_INTERVAL - monotonic()))
-
-    async def _poll(self) -> list[Output]:
-        output = await self._bench.poll()
-        self._take(output)
-        if self._log is not None and self._log.failure and not self._aborted:
-            self._aborted = True
-            with suppress(HilbridgeError):
-                await self._bench.command("abort", self._log.failure)
-        if self._bench.lost and not self._bench.occupied and not self.live.problem:
-            self.live.state, self.live.problem = "fault", LOST
-            self.live.devices.readings = None
-            self.live.say("fault", LOST)
-            if self._retreat is not None:
-                self._take([Event(0, 0.0, "end", LOST, {"outcome": "aborted"})])
-        return output
-
-    def _take(self, output: list[Output]) -> None:
-        output = self._retreat.with_end(output) if self._retreat else output
-        events = [item for item in output if isinstance(item, Event)]
-        if self._log is None:
-            self._warnings.extend(e._replace(cycle=0, t=0.0) for e in events if e.kind == "warning")
-        else:
-            self._log.take(output)
-        self.live.take(output)
-        if any(event.kind == "end" for event in events):
-            self._finish()
-
-    def _finish(self) -> None:
-        log, self._log, self._retreat = self._log, None, None
-        if log is not None:
-            title = self.live.plan["title"] if self.live.plan else ""
-            task = asyncio.create_task(self._conclude(log, title, bool(self.live.motion)))
-            self._closing.add(task)
-            task.add_done_callback(self._closing.discard)
-
-    async def _conclude(self, log: Logbook, title: str, motion: bool) -> None:
-        result = await log.close(self._scribe)
-        self.results[log.folder.name] = self.live.conclude(result, title, motion)
-        while len(self.results) > 20:
-            self.results.popitem(last=False)
-
-    async def _survey(self, in_session: bool) -> None:
-        devices = self.live.devices
-        if in_session and self._retreat is None:
-            devices.counters = await self._bench.ask(lambda bench: bench.statistics()) or {}
-        if not (in_session and self.live.with_robots) and not self._bench.lost:
-            devices.readings = await self._bench.ask(lambda bench: bench.readings())
 
     async def _rehearse(self) -> None:
         before = await self._standing()
@@ -335,15 +256,10 @@ class Lab:
     def _require_free(self) -> None:
         if self._bench.lost:
             raise SafetyError(LOST)
-        if self._log is not None or self.live.state == "stopping":
+        if self.sessions.under_way or self.live.state == "stopping":
             raise InputError("A plan is under way. Stop it, or wait for its end.")
         if self.live.state == "fault":
             raise SafetyError(f"A fault is latched: {self.live.cause} Reset it first.")
-
-    def require_no_stop_since(self, stops: int) -> None:
-        """Raise if a stop has come since `stops` was read."""
-        if stops != self.stops:
-            raise SafetyError("Cancelled by a stop.")
 
     @contextmanager
     def _busy(self, text: str) -> Iterator[None]:
