@@ -9,4 +9,4 @@ CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.
 
 def shipped(kind: str) -> dict[str, Path]:
     """Return the TOML files of a folder such as `plans` or `facilities`, by name."""
-    return {path.stem: path for path in sorted((CONFIGS / kind).glob("*.toml"))}
+    return dict(sorted((path.stem, path) for path in (CONFIGS / kind).glob("*.toml")))

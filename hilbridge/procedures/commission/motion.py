@@ -24,6 +24,7 @@ AXES = ("X", "Y", "Z", "A", "B", "C", "E1")
 LEAD_IN, TRAVEL, DWELL, REST = 0.5, 0.6, 0.6, 0.2
 """Seconds: standing at first; and per move each way, standing out there, and standing after."""
 MOVE_TIME = 2.0 * TRAVEL + DWELL + REST
+SIGNAL = Signal("commission.share", "", "Commanded part of the present move's way")
 
 
 class Move(NamedTuple):
@@ -45,7 +46,7 @@ class FirstMotion:
     def __init__(self, context: Context, options: dict[str, Any]) -> None:
         if context.facility is None:
             raise InputError("facility: commissioning needs robots.")
-        self.signals = [Signal("commission.share", "", "Commanded part of the present move's way")]
+        self.signals = [SIGNAL]
         self.scenario: Scenario | None = None
         self.step = 1
         self.outcome: str | None = None

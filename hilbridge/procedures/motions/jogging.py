@@ -25,6 +25,7 @@ RELEASE, END = "release", "end"
 LONGEST_REST = 15.0
 """Seconds without a press after which the session ends by itself."""
 _SHORTEST_RAMP, _SHORTEST_ROUNDING = 0.15, 0.05
+SIGNAL = Signal("jog.share", "", "Commanded part of the present jog's speed")
 
 
 class Order(NamedTuple):
@@ -60,7 +61,7 @@ class Jog(Motion):
 
     def __init__(self, context: Context, options: dict[str, Any]) -> None:
         super().__init__(context, options)
-        self.signals = [Signal("jog.share", "", "Commanded part of the present jog's speed")]
+        self.signals = [SIGNAL]
         self._patience = ceil(self.facility.jog.timeout_ms / 1000.0 / self.period)
         self._pressed: Order | None = None
         self._held = self._ending = False

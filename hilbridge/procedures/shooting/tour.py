@@ -12,6 +12,8 @@ from hilbridge.loop.program import Context, Inputs
 from hilbridge.readings import Setpoint, Setpoints
 from hilbridge.signals import Signal
 
+SIGNAL = Signal("shoot.number", "", "The number of the pose that is being taken")
+
 
 def flat(setpoints: Setpoints) -> list[float]:
     """Return setpoints as plain data."""
@@ -31,7 +33,7 @@ class Tour:
     """The options are `scenario`, `settle` (s), and the stops' `numbers` and `setpoints`."""
 
     def __init__(self, context: Context, options: dict[str, Any]) -> None:
-        self.signals = [Signal("shoot.number", "", "The number of the pose that is being taken")]
+        self.signals = [SIGNAL]
         self.scenario: Scenario | None = Scenario.model_validate(options["scenario"])
         self.step = 0
         self.outcome: str | None = None
