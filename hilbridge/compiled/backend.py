@@ -9,9 +9,16 @@ from typing import Any, get_origin, get_type_hints
 import numba
 import numpy as np
 from numba import types
-from numba.core import caching
+from numba.core import caching, cgutils
 from numba.core.datamodel.models import RecordModel
-from numba.extending import overload, register_jitable, register_model, typeof_impl
+from numba.extending import (
+    NativeValue,
+    overload,
+    register_jitable,
+    register_model,
+    typeof_impl,
+    unbox,
+)
 
 from hilbridge.compiled.cache import fingerprint, folder, turn
 from hilbridge.compiled.record import Record, parts
@@ -20,7 +27,14 @@ from hilbridge.compiled.stage import JITABLE, Floats, Table
 _OPTIONS = {"boundscheck": True, "fastmath": False, "_nrt": False}
 """A wrong index raises and NaN fails every comparison, as in Python. No stage allocates memory."""
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
-_SIMPLE = {**_NUMBERS, Floats: types.float64[::1], Table: types.float64[:, ::1]}
+_UNBOUND = {**_NUMBERS, bytes: numba.typeof(b"")}
+"""What a bound stage may be called with. Their unpacking refuses anything else by itself."""
+_SIMPLE = {
+    **_UNBOUND,
+    bytearray: numba.typeof(bytearray()),
+    Floats: types.float64[::1],
+    Table: types.float64[:, ::1],
+}
 
 
 class _RecordType(types.Record):  # type: ignore[misc]
@@ -32,6 +46,16 @@ class _RecordType(types.Record):  # type: ignore[misc]
 
 
 register_model(_RecordType)(RecordModel)
+
+
+@unbox(_RecordType)  # type: ignore[untyped-decorator]
+def _address_of(kind: Any, record: Any, context: Any) -> Any:
+    """Take a record's memory from its buffer. Numba's own way calls back into Python."""
+    builder, python = context.builder, context.pyapi
+    buffer = python.alloca_buffer()
+    failed = cgutils.is_not_null(builder, python.get_buffer(record, buffer))
+    start = builder.bitcast(buffer, context.context.get_value_type(kind).as_pointer())
+    return NativeValue(builder.load(start), failed, lambda: python.release_buffer(buffer))
 
 
 def compile_stage(source: Callable[..., Any]) -> Any:
@@ -53,10 +77,10 @@ def compile_stage(source: Callable[..., Any]) -> Any:
 
 
 def entry_point(compiled: Any, state: tuple[Any, ...]) -> Any:
-    """Return a stage without its check of types, if `state` and some numbers are what it takes."""
+    """Return a stage without its check of types, if it takes `state`, then numbers or bytes."""
     ((signature, overload_),) = compiled.overloads.items()
     given, rest = tuple(map(numba.typeof, state)), signature[len(state) :]
-    if given != signature[: len(state)] or not set(rest) <= set(_NUMBERS.values()):
+    if given != signature[: len(state)] or not set(rest) <= set(_UNBOUND.values()):
         raise TypeError(f"{compiled.__name__} takes {signature}, and was bound to {given}")
     return overload_.entry_point
 

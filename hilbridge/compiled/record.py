@@ -71,7 +71,7 @@ class Record(array):  # type: ignore[type-arg]
         cls.layout, cls.size = {}, 0
         for name, kind in get_type_hints(cls).items():
             if get_origin(kind) is not ClassVar:
-                if name in ("data", "layout", "size"):
+                if name in ("layout", "size"):
                     raise TypeError(f"{cls.__name__}.{name}: the name is taken")
                 cls.layout[name] = field = Field(kind, cls.size)
                 cls.size += field.format.size
@@ -88,8 +88,3 @@ class Record(array):  # type: ignore[type-arg]
         """
         codes = "".join(field.format.format[1:] for field in self.layout.values())
         return partial(Struct("=" + codes).pack_into, self, 0)
-
-    @property
-    def data(self) -> Self:
-        """The memory, under the name by which Numba asks for it."""
-        return self

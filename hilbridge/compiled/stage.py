@@ -36,8 +36,8 @@ def jitable(function: Function) -> Function:
 class Stage(Generic[Function]):
     """Decorates a function that is compiled as a whole, for the types of its annotations.
 
-    Its arguments are numbers, tuples, NamedTuples, `Record`s, `Floats` and `Table`s. It reports
-    what it refuses by a code, which Python puts into words.
+    Its arguments are numbers, tuples, NamedTuples, `Record`s, `Floats`, `Table`s, `bytes` and
+    `bytearray`s. It reports what it refuses by a code, which Python puts into words.
     """
 
     def __init__(self, source: Function) -> None:
@@ -61,7 +61,7 @@ class Stage(Generic[Function]):
         return self._compiled
 
     def bound(self, *state: Any) -> Callable[..., Any]:
-        """Return `load()` with its first arguments fixed. The others have to be single numbers.
+        """Return `load()` with its first arguments fixed. The others have to be numbers or bytes.
 
         The types of `state` are checked once, here, which saves microseconds in every call.
         """
