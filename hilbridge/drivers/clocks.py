@@ -87,7 +87,8 @@ class DeviceClock:
             self._follow_step(transit - allowance, now)
         else:
             self._slow_since = inf
-        self.stamp, self.sampled = stamp, min(stamp + self._offset, now)
+        sampled = stamp + self._offset
+        self.stamp, self.sampled = stamp, now if now < sampled else sampled
         self._suspect = self._stale_since = inf
         return elapsed
 

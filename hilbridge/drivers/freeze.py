@@ -25,7 +25,8 @@ class FreezeWatch:
 
     def add(self, values: Sequence[float], now: float) -> None:
         """Take six values that arrived at host time `now`."""
-        if dist(values, self._last) > self._resolution:
+        last, resolution = self._last, self._resolution
+        if abs(values[0] - last[0]) > resolution or dist(values, last) > resolution:
             self._history.append(values)
             self._last, self._changed, self._repeats, self.frozen = values, now, 0, False
             return

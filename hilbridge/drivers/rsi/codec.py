@@ -1,14 +1,33 @@
-"""KUKA RSI telegrams as bytes. No XML parser is used: there is nothing to expand or to fetch."""
+"""KUKA RSI telegrams as bytes. No XML parser is used: there is nothing to expand or to fetch.
+
+A controller's telegrams differ only in their numbers. So the layout of one that has been parsed is
+kept, and a stage reads those that fit it.
+"""
 
 import re
+from contextlib import suppress
+from itertools import count
+from math import isnan, nan
 from typing import NamedTuple
 
+import numpy as np
+
+from hilbridge.compiled import Floats
 from hilbridge.config.links import Rsi
+from hilbridge.drivers.rsi import stages
+from hilbridge.drivers.rsi.stages import SLOT, Six, Values
+from hilbridge.drivers.stream import Target
+from hilbridge.readings import Joints
 
 LARGEST_TELEGRAM = 8192
+_LEARN_EVERY = 64
+"""Of the telegrams that do not fit the layout, in case none ever does."""
+
+_FIRST_LABEL = 731_000_000
+_RUNNING = 3
 
 Numbers = tuple[bytes, ...]
-"""Decimal numbers that have been checked but not yet converted, which can wait for the reply."""
+"""Decimal numbers that have been checked but not yet converted."""
 
 _POSE = (b"X", b"Y", b"Z", b"A", b"B", b"C")
 _AXES = (b"A1", b"A2", b"A3", b"A4", b"A5", b"A6")
@@ -17,6 +36,7 @@ _ANY_NUMBER = re.compile(rb"\s*[-+]?(?:\d{1,9}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE]
 _IPOC = re.compile(rb"<IPOC>\s*(\d{1,20})\s*</IPOC>")
 _END = re.compile(rb"</Rob\s*>[\s\0]*\Z")
 _START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^<>]*>\s*)?<Rob[\s>/]")
+_PLAIN_NUMBER = re.compile(rb'(?<=")-?\d[\d.]*+(?=")|(?<=>)\d++(?=<)')
 
 
 class Element:
@@ -26,10 +46,6 @@ class Element:
         self.name = name
         self.keyword = keyword
         self._attributes = attributes
-        numbers = b"".join(rb' %b="(-?\d{1,9}+(?:\.\d*+)?+)"' % key for key in attributes)
-        self.usual = b"<" + name.encode() + numbers + rb"[ /][^<>]*+>"
-        """A pattern for the element as KUKA writes it."""
-        self._as_kuka_writes = re.compile(self.usual).search
         self._any_spelling = re.compile(b"<" + name.encode() + rb"(\s[^<>]{0,1000})>").search
 
     def find(self, data: bytes) -> Numbers | None:
@@ -38,8 +54,6 @@ class Element:
         Raises:
             ValueError: An attribute is missing or is no plain number.
         """
-        if match := self._as_kuka_writes(data):
-            return match.groups()
         if (match := self._any_spelling(data)) is None:
             return None
         found = {key: double or single for key, double, single in _ATTRIBUTE.findall(match[1])}
@@ -65,23 +79,18 @@ RAIL = Element("EIPos", (b"E1",), "DEF_EIPos")
 START_RAIL = Element("ESPos", (b"E1",), "DEF_ESPos")
 DELAY = Element("Delay", (b"D",), "DEF_Delay")
 
-_USUAL = re.compile(
-    rb'<Rob Type="KUKA">%b%b%b(?:<ASPos [^<>]*+>)?+(?:%b%b)?+(?:<\w++>\d++</\w++>)?+'
-    rb'<Delay D="(\d{1,9}+)"/><IPOC>(\d{1,20}+)</IPOC></Rob>'
-    % tuple(each.usual for each in (ACTUAL_POSE, START_POSE, JOINTS, RAIL, START_RAIL))
-).fullmatch
-"""The telegram of the Ethernet file that hilbridge writes, which is read in one pass."""
-
 
 class Telegram(NamedTuple):
-    """What a controller sent; mm and degrees."""
+    """What a controller sent. `actual` and `joints` are in SI units, the rest in mm and degrees."""
 
     ipoc: bytes
-    pose: Numbers
-    joints: Numbers
-    rail: Numbers | None
-    start_pose: Numbers | None
-    start_rail: Numbers | None
+    actual: Target
+    joints: Joints
+    pose: Six
+    rail: float
+    """Zero without a rail, and so is `start_rail`."""
+    start_pose: Six | None
+    start_rail: float | None
     delay: int | None
     """Cycles in a row, up to the one before this, in which no reply was accepted."""
     running: bool | None
@@ -95,17 +104,14 @@ class Codec:
         self._has_rail = has_rail
         self._needs_delay = rsi.mode == "relative"
         self._state_tag = rsi.state_tag
-        tag = rsi.state_element.encode()
-        self._running = b"<%b>3<" % tag
-        self._state = re.compile(rb"<%b>\s*(\d{1,9})\s*<" % tag).search
-        self._rail_scale = rsi.rail_scale
-        pose = " ".join(f'{key}="%.6f"' for key in "XYZABC")
-        rail = f'<{rsi.rail_tag} E1="%.6f"/>' if has_rail else ""
-        # "%.0a" takes the value of the stop channel, and writes nothing.
-        stop = f"<{rsi.stop_tag}>%d</{rsi.stop_tag}>" if rsi.stop_object else "%.0a"
-        self._reply = (
-            f'<Sen Type="{rsi.sentype}"><{rsi.pose_tag} {pose}/>{rail}{stop}<IPOC>%b</IPOC></Sen>'
-        ).encode()
+        self._state = re.compile(rb"<%b>\s*(\d{1,9})\s*<" % rsi.state_element.encode()).search
+        self._rail_scale = float(rsi.rail_scale)
+        self._layout = bytearray([stages.END] * (LARGEST_TELEGRAM + 1))
+        self._slots, self._misfits = np.zeros(stages.UNUSED + 1), 0
+        self._scan = stages.scan.bound(self._layout, self._slots, self._rail_scale)
+        layout = _reply_layout(rsi, has_rail)
+        self._reply = memoryview(reply := bytearray(len(layout) + 200))
+        self._compose = stages.compose.bound(layout, reply)
 
     def decode(self, data: bytes) -> Telegram | None:
         """Return the telegram, or None for the empty one with which a KR C2 begins.
@@ -113,49 +119,72 @@ class Codec:
         Raises:
             ValueError: It cannot be used. The text follows the words 'a message that'.
         """
-        match = _USUAL(data) if len(data) <= LARGEST_TELEGRAM else None
-        if match is None or (self._has_rail and (match[19] is None or self._rail_scale != 1.0)):
-            return self._parse(data)
-        found = match.groups()
-        rail, start_rail = (found[18:19], found[19:20]) if self._has_rail else (None, None)
-        running = self._running in data or self._is_running(data)
-        pose, start, joints = found[:6], found[6:12], found[12:18]
-        return Telegram(found[21], pose, joints, rail, start, start_rail, int(found[20]), running)
+        first, last, values = self._scan(data)
+        if last:
+            return _telegram(data[first:last], values)
+        if (fields := self._parse(data)) is None:
+            return None
+        slots = np.array([float(field or nan) for field in fields])
+        if self._misfits % _LEARN_EVERY == 0 and data.isascii():
+            with suppress(ValueError):  # Its labels may make it too long.
+                self._learn(data, slots)
+        self._misfits += 1
+        return _telegram(fields[stages.IPOC], stages.values_of(slots, self._rail_scale))
 
     def encode(self, correction: tuple[float, ...], stop: bool, ipoc: bytes) -> bytes:
         """Return the reply with X, Y, Z, A, B, C and E1, in mm and degrees."""
-        numbers = correction if self._has_rail else correction[:6]
-        return (self._reply % (*numbers, stop, ipoc)).replace(b'"-0.000000', b'"0.000000')
+        return bytes(self._reply[: self._compose(*correction, stop, ipoc)])
 
-    def _parse(self, data: bytes) -> Telegram | None:
-        usual = data.startswith(b"<Rob ") and data.endswith(b"</Rob>")
-        if len(data) > LARGEST_TELEGRAM or not (usual or _START.match(data)):
+    def _learn(self, data: bytes, slots: Floats) -> None:
+        """Keep a valid telegram's layout. Parsing it with its numbers counted shows their slots."""
+        labels = count(_FIRST_LABEL)
+        counted = self._parse(_PLAIN_NUMBER.sub(lambda _: b"%d" % next(labels), data))
+        places = {label: slot for slot, label in enumerate(counted or ())}
+        marks = (SLOT + places.get(b"%d" % label, stages.UNUSED) for label in count(_FIRST_LABEL))
+        layout = _PLAIN_NUMBER.sub(lambda _: bytes([next(marks)]), data)
+        self._layout[: len(layout) + 1] = layout + bytes([stages.END])
+        self._slots[: stages.UNUSED] = slots  # Those that it does not mark are literal, or absent.
+
+    def _parse(self, data: bytes) -> list[bytes] | None:
+        """Return the text for each slot; empty for what the telegram lacks."""
+        if len(data) > LARGEST_TELEGRAM or not _START.match(data):
             raise ValueError("is not an RSI telegram")
-        whole = usual or _END.search(data)
+        whole = _END.search(data)
         if len(data) < 100 and b"<RIst" not in data and (whole or data.count(b"<") == 1):
             return None
         ipoc = _IPOC.search(data)
         if ipoc is None or not whole:
             raise ValueError("is cut short or has no IPOC")
         delay = DELAY.require(data) if self._needs_delay else DELAY.find(data)
-        return Telegram(
-            ipoc[1],
-            ACTUAL_POSE.require(data),
-            JOINTS.require(data),
-            self._in_millimetres(RAIL.require(data)) if self._has_rail else None,
-            START_POSE.find(data),
-            self._in_millimetres(START_RAIL.find(data)) if self._has_rail else None,
-            None if delay is None else int(float(delay[0])),
-            self._is_running(data),
-        )
-
-    def _in_millimetres(self, rail: Numbers | None) -> Numbers | None:
-        if rail is None or self._rail_scale == 1.0:
-            return rail
-        return (b"%.9f" % (float(rail[0]) / self._rail_scale),)
-
-    def _is_running(self, data: bytes) -> bool | None:
-        match = self._state(data)
-        if match is None and self._state_tag is not None:
+        fields = [*ACTUAL_POSE.require(data), *JOINTS.require(data)]
+        rail = RAIL.require(data) if self._has_rail else (b"0",)
+        fields += START_POSE.find(data) or [b""] * 6
+        fields += (*rail, *(START_RAIL.find(data) or [b""] if self._has_rail else rail))
+        state = self._state(data)
+        if state is None and self._state_tag is not None:
             raise ValueError(f"has no number in {self._state_tag}: wire it, or drop rsi.state_tag")
-        return None if match is None else int(match[1]) == 3
+        return [*fields, *(delay or [b""]), state[1] if state else b"", ipoc[1]]
+
+
+def _telegram(ipoc: bytes, values: Values) -> Telegram:
+    actual, joints, pose, start, rail, start_rail, delay, state = values
+    return Telegram(
+        ipoc,
+        actual,
+        joints,
+        pose,
+        rail,
+        None if isnan(start[0]) else start,
+        None if isnan(start_rail) else start_rail,
+        None if isnan(delay) else int(delay),
+        None if isnan(state) else state == _RUNNING,
+    )
+
+
+def _reply_layout(rsi: Rsi, has_rail: bool) -> bytes:
+    pose = " ".join(f'{key}="{SLOT + slot:c}"' for slot, key in enumerate("XYZABC"))
+    rail = f'<{rsi.rail_tag} E1="{SLOT + 6:c}"/>' if has_rail else ""
+    stop = f"<{rsi.stop_tag}>{SLOT + stages.STATE:c}</{rsi.stop_tag}>" if rsi.stop_object else ""
+    ipoc = f"<IPOC>{SLOT + stages.IPOC:c}</IPOC>"
+    reply = f'<Sen Type="{rsi.sentype}"><{rsi.pose_tag} {pose}/>{rail}{stop}{ipoc}</Sen>'
+    return reply.encode("latin-1")

@@ -3,7 +3,6 @@
 from math import degrees, radians
 
 from hilbridge.config.links import Rsi
-from hilbridge.drivers.rsi.codec import Numbers
 from hilbridge.drivers.stream import Target
 from hilbridge.geometry import (
     ZERO,
@@ -22,20 +21,11 @@ Correction = tuple[float, float, float, float, float, float, float]
 """X, Y, Z in mm, A, B, C in degrees, E1 in mm."""
 
 NO_CORRECTION: Correction = (0.0,) * 7
-_RADIANS = radians(1.0)
 
 
 def quat_from_abc(a: float, b: float, c: float) -> Quat:
     """Return Rz(A) Ry(B) Rx(C) for angles in degrees."""
     return quat_from_rpy(radians(c), radians(b), radians(a))
-
-
-def target_from(pose: Numbers, rail: Numbers | None) -> Target:
-    """Return a telegram's pose and rail in SI units."""
-    x, y, z, a, b, c = map(float, pose)
-    carriage = 0.001 * float(rail[0]) if rail else 0.0
-    qw, qx, qy, qz = quat_from_rpy(_RADIANS * c, _RADIANS * b, _RADIANS * a)
-    return (0.001 * x, 0.001 * y, 0.001 * z, qw, qx, qy, qz, carriage)
 
 
 def abc_near(q: Quat, near: Vec3) -> Vec3:

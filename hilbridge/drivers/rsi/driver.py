@@ -8,16 +8,20 @@ from hilbridge.config.links import Rsi
 from hilbridge.drivers.device import Context
 from hilbridge.drivers.robot import RobotDriver
 from hilbridge.drivers.rsi.codec import Codec, Telegram
-from hilbridge.drivers.rsi.corrections import NO_CORRECTION, Absolute, Relative, target_from
+from hilbridge.drivers.rsi.corrections import NO_CORRECTION, Absolute, Relative
+from hilbridge.drivers.rsi.stages import target_from
 from hilbridge.drivers.rsi.watch import SAME, Runaway, Standstill
 from hilbridge.drivers.stream import Target, apart
 from hilbridge.errors import SafetyError
-from hilbridge.geometry import ZERO, Vec3, rotate_back, unit, vec3
+from hilbridge.geometry import ZERO, rotate_back, unit
 from hilbridge.readings import Joints, Status
 
 _JUMPED = (0.01, radians(2.0))
 """No robot moves this far between two telegrams."""
-_NOTHING = Telegram(b"", (b"0",) * 6, (b"0",) * 6, None, None, None, None, False)
+_START = slice(5, 7)
+"""A telegram's start pose and start rail."""
+_ZEROS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_NOTHING = Telegram(b"", target_from(_ZEROS, 0.0), _ZEROS, _ZEROS, 0.0, None, None, None, False)
 
 
 def check_holdon(rsi: Rsi, key: str) -> None:
@@ -68,9 +72,7 @@ class RsiDriver(RobotDriver):
 
     def measure(self) -> tuple[Target, Joints]:
         """Return the newest telegram's pose and joints."""
-        telegram = self._telegram
-        a1, a2, a3, a4, a5, a6 = map(radians, map(float, telegram.joints))
-        return target_from(telegram.pose, telegram.rail), (a1, a2, a3, a4, a5, a6)
+        return self._telegram.actual, self._telegram.joints
 
     def resting_target(self) -> Target:
         """Return the held target: any other would change the correction, and so be a step."""
@@ -87,7 +89,7 @@ class RsiDriver(RobotDriver):
         self._doubt = None
         super().seat()
         if self._relative:
-            self._corrections.begin(self.held, _abc(self._telegram.pose))
+            self._corrections.begin(self.held, self._telegram.pose[3:])
 
     def restarted(self) -> None:
         """Capture the start pose again."""
@@ -139,7 +141,7 @@ class RsiDriver(RobotDriver):
     def _take(self, telegram: Telegram, now: float) -> bool:
         """Whether a telegram is new."""
         watched = self._begun and self._start_is_fixed
-        if watched and telegram[4:6] != self._first[4:6] and not self._check_start(telegram):
+        if watched and telegram[_START] != self._first[_START] and not self._check_start(telegram):
             return False
         self._other_start = _NOTHING
         ipoc = int(telegram.ipoc)
@@ -174,7 +176,7 @@ class RsiDriver(RobotDriver):
         step = 0.001 * (int(telegram.ipoc) - int(self._telegram.ipoc))
         if 0.0 < step < 0.05 and self.following and not apart(start, known, *_JUMPED):
             self._start_is_fixed = False  # This controller's RSol includes the correction.
-        elif telegram[4:6] == self._other_start[4:6]:
+        elif telegram[_START] == self._other_start[_START]:
             self.restarted()
             self.clock.stamp = None
         else:
@@ -186,7 +188,7 @@ class RsiDriver(RobotDriver):
         """After a timeout: whether the controller neither counted it nor kept its correction."""
         if gap < ((telegram.delay or 0) + 1.5) * self.period:
             return False
-        return not apart(target_from(telegram.pose, telegram.rail), _start(telegram), *SAME)
+        return not apart(telegram.actual, _start(telegram), *SAME)
 
     def _answer(self, telegram: Telegram, now: float) -> None:
         # This holds whether Delay counts late cycles in a row, as was measured, or all of them.
@@ -211,16 +213,16 @@ class RsiDriver(RobotDriver):
 
     def _begin(self, telegram: Telegram) -> None:
         """Find the pose from which corrections count."""
-        actual, start = target_from(telegram.pose, telegram.rail), _start(telegram)
+        actual, start = telegram.actual, _start(telegram)
         self._first, self._begun, self._rejections = telegram, True, 0
         self._attached, self._ever_heard, self.condition = True, False, Status.ABSENT
         self._standstill = Standstill(self._patience(telegram) / self.period)
         self._sent, self._halted, self._runaway = NO_CORRECTION, False, Runaway(None)
         if self._relative or not apart(actual, start, *SAME):
             self._runaway = Runaway(None if self._relative else actual)
-            self._corrections.begin(actual, _abc(telegram.pose))
-        elif telegram.rail is None or telegram.start_rail is not None:
-            self._corrections.begin(start, _abc(telegram.start_pose or telegram.pose))
+            self._corrections.begin(actual, telegram.pose[3:])
+        elif telegram.start_rail is not None:
+            self._corrections.begin(start, (telegram.start_pose or telegram.pose)[3:])
         else:
             self._attached = False
             self.warn("attach", "is away from its start pose. Restart its RSI program.")
@@ -267,8 +269,5 @@ class RsiDriver(RobotDriver):
 
 def _start(telegram: Telegram) -> Target:
     """Return the start pose as far as the telegram tells it, and otherwise the actual one."""
-    return target_from(telegram.start_pose or telegram.pose, telegram.start_rail or telegram.rail)
-
-
-def _abc(pose: tuple[bytes, ...]) -> Vec3:
-    return vec3([float(angle) for angle in pose[3:]])
+    rail = telegram.rail if telegram.start_rail is None else telegram.start_rail
+    return target_from(telegram.start_pose or telegram.pose, rail)
