@@ -5,8 +5,9 @@ torque in body axes.
 """
 
 from collections.abc import Iterator
-from itertools import chain, count, repeat
+from itertools import chain, count, repeat, takewhile
 from math import ceil
+from sys import maxsize
 
 from hilbridge.config.craft_actions import Burn, Impulse, Thrust, Transfer
 from hilbridge.config.spacecraft import MainEngine
@@ -42,16 +43,17 @@ def _in_body(stack: Stack, vector: Vec3) -> Vec3:
 
 def _factors(action: Thrust | Burn, period: float) -> Iterator[float]:
     schedule = Schedule(action.profile, action.time, action.repeat)
-    for cycle in count():
-        if cycle * period >= schedule.end:
-            return
-        yield schedule.mean(cycle * period, period)
+    whole = 0 if action.profile else min(int(schedule.end / period), maxsize)
+    starts = takewhile(lambda start: start < schedule.end, (n * period for n in count(whole)))
+    return chain(repeat(1.0, whole), (schedule.mean(start, period) for start in starts))
 
 
 def thrust(action: Thrust, stack: Stack) -> Iterator[Wrench]:
     """Push as the action says."""
     for factor in _factors(action, stack.world.period):
-        force, torque = scale(action.force, factor), scale(action.torque, factor)
+        force, torque = action.force, action.torque
+        if factor != 1.0:
+            force, torque = scale(force, factor), scale(torque, factor)
         if action.frame == "scenario":
             force, torque = _in_body(stack, force), _in_body(stack, torque)
         yield force, add(torque, cross(action.at or stack.com, force))
