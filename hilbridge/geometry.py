@@ -222,6 +222,12 @@ def matrix_from_quat(q: Quat) -> Matrix:
     )
 
 
+@jitable
+def matrix_times(matrix: Matrix, v: Vec3) -> Vec3:
+    """Return the product of a matrix and a vector."""
+    return (dot(matrix[0], v), dot(matrix[1], v), dot(matrix[2], v))
+
+
 def quat_from_matrix(matrix: Sequence[Sequence[float]]) -> Quat:
     """Return the quaternion of a rotation matrix."""
     (a, b, c), (d, e, f), (g, h, i) = matrix

@@ -12,7 +12,7 @@ settings.load_profile("hilbridge")
 def pytest_sessionstart(session):
     """Compile once, so that no test waits for it or finds the notice in its output."""
     if not hasattr(session.config, "workerinput") and session.config.getoption("numprocesses", 0):
-        import hilbridge.loop.station  # noqa: F401
+        import hilbridge.launch.virtual_bench  # noqa: F401
         from hilbridge.compiled import load_stages
 
         load_stages()

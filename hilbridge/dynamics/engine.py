@@ -2,7 +2,9 @@
 
 import ctypes
 from contextlib import suppress
+from functools import partial
 from math import ceil, hypot, sqrt
+from struct import Struct
 from typing import Any
 
 import mujoco
@@ -83,6 +85,9 @@ class Engine:
         data = self.data
         self._whole = (view(model.body_subtreemass), data.subtree_linvel[0], data.subtree_angmom[0])
         self._energies = view(data.energy)
+        push = np.zeros((3, 3))  # MuJoCo takes arrays several times as fast as tuples.
+        self._push, self._set_push = tuple(push), partial(Struct("9d").pack_into, push.data, 0)
+        self._gathered = np.zeros((1, self.size))
         self.qpos: list[float] = []
         self.qvel: list[float] = []
         self.qacc: list[float] = []
@@ -235,11 +240,15 @@ class Engine:
         changes = self.solve(impulses)
         return changes + self._correction(changes) if self._row_count else changes
 
-    def kick(self, body: int, point: Vec3, impulse: Vec3, angular_impulse: Vec3) -> None:
-        """Apply impulses to a body at a point, as `add_velocity` would."""
-        row = np.zeros((1, self.size))
-        mujoco.mj_applyFT(self.model, self.data, impulse, angular_impulse, point, body, row[0])
-        self.add_velocity(self.respond(row)[0])
+    def gather(self, body: int, point: Vec3, impulse: Vec3, angular_impulse: Vec3) -> None:
+        """Add impulses on a body at a point to those of the next `kick`."""
+        self._set_push(*impulse, *angular_impulse, *point)
+        mujoco.mj_applyFT(self.model, self.data, *self._push, body, self._gathered[0])
+
+    def kick(self) -> None:
+        """Apply what has been gathered, as `add_velocity` would."""
+        self.add_velocity(self.respond(self._gathered)[0])
+        self._gathered.fill(0.0)
 
     def add_velocity(self, change: Array) -> None:
         """Change the velocities. What is derived from them stays as it is until the next step."""

@@ -1,5 +1,6 @@
 """Everything that flies, as one coupled model. Poses and twists are in the scenario frame."""
 
+from collections.abc import Mapping
 from math import dist, radians
 from typing import Protocol
 
@@ -28,6 +29,7 @@ from hilbridge.geometry import (
     Pose,
     Twist,
     Vec3,
+    Wrench,
     add,
     cross,
     quat_from_rpy,
@@ -262,10 +264,12 @@ class World:
         row = np.array([self.frame.vector_in(direction)]) @ jacobian[:3]
         return float(self.engine.respond(row)[0] @ row[0])
 
-    def kick(self, frame: str, point: Vec3, impulse: Vec3, angular_impulse: Vec3 = ZERO) -> None:
-        """Apply an impulse (Ns) at a point, and an angular impulse (Nms), at once."""
-        body, turn = self._frames[frame].body, self.frame.vector_in
-        self.engine.kick(body, self.frame.point_in(point), turn(impulse), turn(angular_impulse))
+    def kick(self, point: Vec3, impulses: Mapping[str, Wrench]) -> None:
+        """Apply impulses (Ns) at a point, and angular impulses (Nms), to some frames at once."""
+        engine, turn, point = self.engine, self.frame.vector_in, self.frame.point_in(point)
+        for frame, (impulse, angular) in impulses.items():
+            engine.gather(self._frames[frame].body, point, turn(impulse), turn(angular))
+        engine.kick()
         self._read()
 
     def boost(self, craft: Craft, delta_v: Vec3) -> None:

@@ -49,14 +49,19 @@ class _Cell(Record):
     """The share of each axis that is added to each of the others."""
     drift: tuple[float, float, float, float, float, float]
     powered_up: float
-    outer: Wrench
+
+
+class _Outer(Record):
     """What presses on the mock-up, in the frame of the TCP. It is used up by one sample."""
+
+    wrench: Wrench
 
 
 class _Sensor(NamedTuple):
     """A sensor with the tool that it carries, and the robot that carries it."""
 
     cell: _Cell
+    outer: _Outer
     tool: Payload
     history: Table
     track: Track
@@ -71,9 +76,9 @@ def _strain(sensor: _Sensor, time: float, row: int) -> tuple[float, ...]:
     """Return the reading ahead of the converter, with one row of the noise."""
     cell, values = sensor.cell, sensor.values
     weigh(sensor.tool, sensor.history, sensor.track, time, values)
-    force, torque = wrench_in_parent(cell.tcp_in_sensor, cell.outer)
+    force, torque = wrench_in_parent(cell.tcp_in_sensor, sensor.outer.wrench)
     swung = swing(sensor.tool, sensor.arm.acceleration if sensor.tool.swings else ZERO)
-    cell.outer, leak = NO_WRENCH, 0.0
+    sensor.outer.wrench, leak = NO_WRENCH, 0.0
     for axis in range(3):
         values[axis] += force[axis] + swung[0][axis]
         values[3 + axis] += torque[axis] + swung[1][axis]
@@ -114,13 +119,14 @@ class Gauge:
         gravity = ZERO if sensor.compensates_payload else GRAVITY_IN_LAB
         gravity = rotate_back(self._base_turn, gravity)
         self._payload = Payload(true.tool, self.sensor_in_tcp, gravity, arm.swings)
-        self._cell = cell = _Cell()
+        cell = _Cell()
         cell.tcp_in_sensor, cell.powered_up = invert(self.sensor_in_tcp), bench.reactor.now()
         cell.crosstalk, cell.drift = true.crosstalk, true.drift
         self._noise, self._row = np.zeros((_NOISE_BLOCK, 6)), 0
-        history, track = np.zeros(HISTORY), self._track.track
+        history, track, outer = np.zeros(HISTORY), self._track.track, _Outer()
+        self._press = outer.filler()
         self._strain = _strain.bound(
-            _Sensor(cell, self._payload, history, track, arm, self._noise, np.zeros(6))
+            _Sensor(cell, outer, self._payload, history, track, arm, self._noise, np.zeros(6))
         )
         self._pushes = [push for push in emulator.pushes if push.craft == craft]
         torque_noise = emulator.torque_noise
@@ -145,7 +151,7 @@ class Gauge:
         if self._pushes:
             outer = self._pushed(outer, time)
         if outer is not NO_WRENCH:
-            self._cell.outer = outer
+            self._press(*outer[0], *outer[1])
         values = self._strain(time, self._row)
         if self._vibration[0] and self._payload.moving:
             values = self._random.normal(values, self._vibration).tolist()

@@ -12,7 +12,7 @@ from hilbridge.geometry import (
     Wrench,
     add,
     cross,
-    dot,
+    matrix_times,
     norm,
     quat_mul,
     rotate_back,
@@ -147,10 +147,6 @@ def _follow(tool: Payload, history: Table, time: float, tcp: Pose) -> None:
 def _wrench(tool: Payload, acceleration_in_base: Vec3, spin: Vec3, spin_up: Vec3) -> Wrench:
     """Newton and Euler, at the centre of mass. Spin and its rate are in sensor axes."""
     force, torque = swing(tool, sub(acceleration_in_base, tool.gravity))
-    turning = add(_times(tool.inertia, spin_up), cross(spin, _times(tool.inertia, spin)))
+    momentum = matrix_times(tool.inertia, spin)
+    turning = add(matrix_times(tool.inertia, spin_up), cross(spin, momentum))
     return force, sub(torque, turning)
-
-
-@jitable
-def _times(matrix: Matrix, vector: Vec3) -> Vec3:
-    return (dot(matrix[0], vector), dot(matrix[1], vector), dot(matrix[2], vector))

@@ -143,9 +143,8 @@ def test_the_jacobian_transpose_is_a_spring_at_the_tip():
         "move-tip", point=tip.tolist(), method="jacobian-transpose", stiffness=1000, damping=200
     )
     for _ in range(600):
-        bench.world.kick(
-            "arm.tip", bench.world.pose("arm.tip")[0], (0.012, 0.024, -0.012), (0, 0, 0)
-        )
+        push = {"arm.tip": ((0.012, 0.024, -0.012), (0, 0, 0))}
+        bench.world.kick(bench.world.pose("arm.tip")[0], push)
         bench.flight.advance()
     assert bench.now["arm.tip"] - tip == pytest.approx([1e-3, 2e-3, -1e-3], rel=0.02)
 

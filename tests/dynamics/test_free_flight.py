@@ -88,7 +88,7 @@ def test_twist_mobility_and_kick_at_a_tip_agree_with_pinocchio():
     row = np.array(direction) @ jacobian[:3]
     assert np.ravel(world.twist("arm.tip")) == pytest.approx(jacobian @ v)
     assert world.mobility("arm.tip", point, direction) == pytest.approx(row @ inverse @ row)
-    world.kick("arm.tip", point, (1.0, 2.0, 3.0), (0.1, 0.2, -0.3))
+    world.kick(point, {"arm.tip": ((1.0, 2.0, 3.0), (0.1, 0.2, -0.3))})
     after = v + inverse @ jacobian.T @ [1, 2, 3, 0.1, 0.2, -0.3]
     assert oracle.state(bench.now)[1] == pytest.approx(after, abs=1e-12)
     assert drift(oracle, bench.run(0.2)).max() < 1e-9
@@ -97,7 +97,7 @@ def test_twist_mobility_and_kick_at_a_tip_agree_with_pinocchio():
 def test_an_off_centre_kick_on_a_box():
     world = Bench().world
     assert world.mobility("target", (0, 1, 0), (1, 0, 0)) == pytest.approx(1 / 400 + 3 / 800)
-    world.kick("target", (0, 1, 0), (4, 0, 0), (0, 0, 0))
+    world.kick((0, 1, 0), {"target": ((4, 0, 0), (0, 0, 0))})
     assert np.ravel(world.twist("target")) == pytest.approx([0.01, 0, 0, 0, 0, -0.015])
 
 

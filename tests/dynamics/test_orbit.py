@@ -56,7 +56,7 @@ def test_the_gradient_torque_on_a_craft_with_an_arm_is_that_of_the_whole():
 def test_a_kick_and_a_twist_are_in_the_turning_frame():
     bench = Bench(arm=[trr()], orbit=LOW, period=0.012)
     bench.run(30, every=1000)
-    bench.world.kick("target", bench.world.pose("target")[0], (4, 0, 0), (0, 0, 0))
+    bench.world.kick(bench.world.pose("target")[0], {"target": ((4, 0, 0), (0, 0, 0))})
     assert np.ravel(bench.world.twist("target")) == pytest.approx([0.01, 0, 0, 0, 0, 0], abs=1e-9)
     speed = bench.do("move-joints", joints_deg=[40, 40, 0], time=6).run(3)["arm.tip"]
     twist = bench.world.twist("arm.tip")[0]

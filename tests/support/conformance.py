@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from hilbridge.config.loading import plan_from_table
 from hilbridge.launch import Trace
 from hilbridge.readings import CRAFTS
-from sim_robots import Board
+from sim_robots.physics.motion import Servo
 
 
 def both(setting):
@@ -143,13 +143,18 @@ def assert_within_limits(cycles, plan):
 
 def watch_commands(monkeypatch):
     """Return lists that fill with the time and the TCP of every setpoint that a robot takes."""
-    commands, publish = {craft: [] for craft in CRAFTS}, Board.publish
+    commands = {craft: [] for craft in CRAFTS}
 
-    def watching(board, robot, knot):
-        commands[CRAFTS[robot]].append((knot[0], *knot[1][:3]))
-        publish(board, robot, knot)
+    class Watched(Servo):
+        def __init__(self, board, robot, *timing):
+            super().__init__(board, robot, *timing)
+            self.taken = commands[CRAFTS[robot]]
 
-    monkeypatch.setattr(Board, "publish", watching)
+        def follow(self, time, command):
+            self.taken.append((time, *command[:3]))
+            super().follow(time, command)
+
+    monkeypatch.setattr("sim_robots.arm.Servo", Watched)
     return commands
 
 

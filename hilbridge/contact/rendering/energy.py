@@ -1,6 +1,6 @@
 """Work done at the contact, and the observer that stops a loop which makes energy."""
 
-from hilbridge.contact.rendering.screws import power
+from hilbridge.contact.screws import power
 from hilbridge.geometry import NO_WRENCH, ZERO, Pose, Quat, Vec3, Wrench, rotation_between, sub
 
 USUAL_TOLERANCE = 0.05

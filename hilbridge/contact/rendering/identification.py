@@ -10,11 +10,10 @@ from collections import deque
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
 from hilbridge.contact.rendering.flight_contact import Spring
 from hilbridge.contact.rendering.lab_spring import LabSpring
 from hilbridge.contact.sensing.sensor import SIGMAS
+from hilbridge.geometry import ZERO, add, add_scaled, cross, dot
 
 TIMING_ERROR = 5e-4
 """How well wrench and pose are taken to be aligned, s."""
@@ -50,33 +49,38 @@ class SpringFit:
     def __init__(self, calibrated: LabSpring) -> None:
         self.spring = Spring(calibrated.stiffness, calibrated.damping)
         self._calibrated = calibrated
-        self._sums = np.zeros((3, 4))
-        self._rows: list[tuple[float, ...]] = []
+        self.restart()
 
     def restart(self) -> None:
         """Forget all samples."""
-        self._sums[:] = 0.0
-        self._rows.clear()
+        self._by_elastic = self._by_rate = self._by_misfit = ZERO
+        """Sums of the elastic force, the rate and one, each times what the name says."""
+        self._count = 0
 
     def add(self, depth: float, rate: float, force: float, noise: float) -> None:
         """Take a sample: m, m/s, N, and one sigma of the force."""
         known = self._calibrated
         elastic = known.elastic(depth)
-        self._rows.append((elastic, rate, 1.0, force - elastic - known.damping * rate))
-        if len(self._rows) == _BATCH:
+        row, misfit = (elastic, rate, 1.0), force - elastic - known.damping * rate
+        self._by_elastic = add_scaled(self._by_elastic, row, elastic)
+        self._by_rate = add_scaled(self._by_rate, row, rate)
+        self._by_misfit = add_scaled(self._by_misfit, row, misfit)
+        self._count += 1
+        if self._count % _BATCH == 0:
             self.solve(noise)
 
     def solve(self, noise: float) -> None:
-        """Bring `spring` up to date."""
-        if self._rows:
-            known, rows = self._calibrated, np.array(self._rows)
-            self._rows.clear()
-            self._sums += rows[:, :3].T @ rows
-            prior = np.diag(
-                [noise**2, (noise / (known.damping + 0.02 * known.stiffness)) ** 2, 1.0]
-            )
-            gain, damping, _ = np.linalg.solve(self._sums[:, :3] + prior, self._sums[:, 3]).tolist()
-            self.spring = Spring(known.stiffness * (1.0 + gain), known.damping + damping)
+        """Bring `spring` up to date, by Cramer's rule. The calibration is the prior."""
+        if not self._count:
+            return
+        known, misfit = self._calibrated, self._by_misfit
+        a = add(self._by_elastic, (noise**2, 0.0, 0.0))
+        b = add(self._by_rate, (0.0, (noise / (known.damping + 0.02 * known.stiffness)) ** 2, 0.0))
+        c = (a[2], b[2], self._count + 1.0)
+        if (determinant := dot(a, cross(b, c))) > 0.0:
+            gain, damping = dot(misfit, cross(b, c)), dot(misfit, cross(c, a))
+            stiffness = known.stiffness * (1.0 + gain / determinant)
+            self.spring = Spring(stiffness, known.damping + damping / determinant)
 
 
 class SpringTracker:

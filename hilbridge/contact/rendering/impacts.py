@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hilbridge.contact.rendering.flight_contact import Spring
-from hilbridge.contact.rendering.screws import plus, power, size_of, times
 from hilbridge.contact.rendering.sim_view import SimView
+from hilbridge.contact.screws import plus, power, size_of, times
 from hilbridge.geometry import NO_WRENCH, Wrench, add_scaled, dot, norm, sub
 
 _CURVE_STEPS = 32

@@ -13,8 +13,8 @@ from hilbridge.compiled import Record, Stage, Table, jitable
 from hilbridge.config.contact import Contact
 from hilbridge.config.facility import Facility
 from hilbridge.contact.rendering.lead_filter import Plant, Taps, exact_taps, smooth_taps
-from hilbridge.contact.rendering.screws import plus, times
 from hilbridge.contact.rendering.sim_view import SimView
+from hilbridge.contact.screws import plus, times
 from hilbridge.contact.sensing.sensor import believed_tool
 from hilbridge.dynamics.world import World
 from hilbridge.geometry import (
@@ -83,17 +83,18 @@ def _filtered(state: LeadState, taps: Table, recent: Table, kick: Twist) -> Twis
     return shift, (float(a), float(b), float(c))
 
 
+class Body(Record):
+    """What one cycle tells the lead."""
+
+    pose: Pose
+    twist: Twist
+    kick: Twist
+
+
 @Stage
-def lead(
-    state: LeadState,
-    taps: Table,
-    recent: Table,
-    pose: Pose,
-    twist: Twist,
-    kick: Twist,
-    advance: bool,
-) -> Pose:
+def lead(state: LeadState, taps: Table, recent: Table, body: Body, advance: bool) -> Pose:
     """Return a body's led pose. `taps` has columns for along the line, across it, and turning."""
+    pose, twist, kick = body.pose, body.twist, body.kick
     if advance:
         state.kicks = plus(state.kicks, kick, 1.0)
         rest, share = plus(twist, state.kicks, -1.0), state.slow_share
@@ -126,8 +127,9 @@ class Lead:
         if self._always:
             taps = _taps_for(facility, 1.0 / sim.central_mobility(), period)
         count = max(map(len, taps))
-        self._taps = np.column_stack([np.pad(each, (0, count - len(each))) for each in taps])
-        self._lead = lead.load()
+        table = np.column_stack([np.pad(each, (0, count - len(each))) for each in taps])
+        body = Body()
+        self._tell = body.filler()
         sim.measure_speed()
         self._depth = sim.depth - sim.rate * period
         self._unwanted = 0.0 if self._is_wanted() else _FADED
@@ -141,7 +143,7 @@ class Lead:
             state.line, state.horizon = unit(apart) if norm(apart) else apart, horizon
             state.slow_share = period / (period + _SLOW)
             state.slow, state.way = (twist, twist), times(twist, horizon)
-            self._bodies.append((frame, state, np.zeros((count, 7))))
+            self._bodies.append((frame, lead.bound(state, table, np.zeros((count, 7)), body)))
 
     def ahead(self, poses: Sequence[Pose], advance: bool) -> Sequence[Pose]:
         """Return the led poses of carrier and target. `advance`: a period has gone by."""
@@ -152,9 +154,11 @@ class Lead:
         if self._unwanted >= _FADED:
             return poses
         led = []
-        for (frame, state, recent), pose, kick in zip(self._bodies, poses, sim.kicks, strict=True):
-            wanted = (ZERO, ZERO) if self._unwanted else twist(frame)
-            led.append(self._lead(state, self._taps, recent, pose, wanted, kick, advance))
+        for index, (frame, lead_body) in enumerate(self._bodies):
+            (place, turn), (jump, spin_jump) = poses[index], sim.kicks[index]
+            velocity, spin = (ZERO, ZERO) if self._unwanted else twist(frame)
+            self._tell(*place, *turn, *velocity, *spin, *jump, *spin_jump)
+            led.append(lead_body(advance))
         return led
 
     def _is_wanted(self) -> bool:

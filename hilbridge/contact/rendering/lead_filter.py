@@ -107,4 +107,5 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
 
 def _swing(s: NDArray[Any], hz: float, damping: float) -> NDArray[Any]:
     """Return how far a mode's mass falls behind its base, as a share of the base's motion."""
-    return s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)
+    behind: NDArray[Any] = s * s / (s * s + 2.0 * damping * tau * hz * s + (tau * hz) ** 2)
+    return behind

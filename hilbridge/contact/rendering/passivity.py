@@ -14,8 +14,8 @@ from hilbridge.contact.rendering.compensation import Uncompensated
 from hilbridge.contact.rendering.energy import EnergyObserver
 from hilbridge.contact.rendering.impacts import Impact, Roles
 from hilbridge.contact.rendering.lab_view import LabView, Sighting
-from hilbridge.contact.rendering.screws import plus, power, size_of, times
 from hilbridge.contact.rendering.sim_view import SimView
+from hilbridge.contact.screws import plus, power, size_of, times
 from hilbridge.geometry import NO_WRENCH, Wrench, dot
 
 _DAMPER_TIME = 0.045

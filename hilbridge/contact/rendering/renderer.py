@@ -118,7 +118,7 @@ class ContactLoop:
         if sensed is not None and readings is not None:
             sensed.check_timing(readings, disturbed)
         sim.measure_speed()
-        self._energy.simulated.move(sim.point, sim.attitude())
+        self._energy.simulated.move(sim.point, sim.attitude)
         if sensed is not None:
             sensed.look()
         ledger.prepare()

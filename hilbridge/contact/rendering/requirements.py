@@ -6,6 +6,7 @@ from hilbridge.config.scenario import Scenario
 from hilbridge.contact.rendering.compensation import flight_spring
 from hilbridge.contact.rendering.flight_contact import Spring
 from hilbridge.contact.rendering.sim_view import SimView
+from hilbridge.contact.rendering.surfaces import penetration
 from hilbridge.dynamics.world import World
 from hilbridge.errors import InputError, suggest
 
@@ -47,7 +48,7 @@ def checked_contact(scenario: Scenario, facility: Facility | None, world: World)
             "scenario.contact.allow_unstable: this is for emulated facilities only. Remove it."
         )
     sim = SimView(contact, world)
-    depth, _ = sim.surface.penetration(sim.point)
+    depth, _ = penetration(sim.surface, sim.point)
     if depth > _DEEPEST_START:
         raise InputError(
             f"scenario.contact.probe: the probe starts {1000.0 * depth:.4g} mm inside the target's "

@@ -64,7 +64,7 @@ class Sensed:
         seen, mode = self._seen, self.mode
         if seen is _NOTHING_SEEN:
             return (0.0, 0.0, *mode.model, 0.0)
-        pressing = self.force if seen.normal is ZERO else dot(seen.wrench[0], seen.normal)
+        pressing = self.force if seen.normal == ZERO else dot(seen.wrench[0], seen.normal)
         return (pressing, norm(mode.through[0]), *mode.model, float(mode.held))
 
     def check_timing(self, readings: Readings, disturbed: bool) -> None:

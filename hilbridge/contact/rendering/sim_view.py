@@ -1,13 +1,16 @@
 """The contact as the simulation has it, and the way a wrench gets back into the simulation."""
 
+from collections.abc import Callable
+
 from hilbridge.config.contact import Contact
-from hilbridge.contact.rendering.screws import plus, times
-from hilbridge.contact.rendering.surfaces import FromTheFront, surface_of
+from hilbridge.contact.rendering import sim_stage
+from hilbridge.contact.rendering.surfaces import Approach, surface_of
+from hilbridge.contact.screws import times
 from hilbridge.dynamics.world import World
 from hilbridge.geometry import (
     IDENTITY,
+    NO_ROTATION,
     ZERO,
-    Quat,
     Twist,
     Vec3,
     Wrench,
@@ -15,13 +18,10 @@ from hilbridge.geometry import (
     cross,
     dot,
     norm,
-    quat_inverse,
-    quat_mul,
     rotate,
-    rotate_back,
     sub,
-    transform,
     unit,
+    vec3,
 )
 
 _MOBILITY_CYCLES = 25
@@ -44,14 +44,21 @@ class SimView:
         """What they added to the carrier's and the target's own twists, in the scenario's axes."""
         self.carrier = "chaser" if contact.arm is None else f"{contact.arm}.tip"
         """The frame that carries the probe."""
-        self.surface = surface_of(contact)
-        self._front = FromTheFront(self.surface)
+        self.surface = surface_of(contact.plane or contact.cone)
+        self.attitude = NO_ROTATION
+        """The carrier's, in the target's frame."""
         self.point = self.normal = self.velocity = self.probe_in_scenario = ZERO
         self.depth = 0.0
         self.rate = 0.0
         """Growth of the depth, m/s. Like `velocity`, it is set by `measure_speed`."""
         self._world = world
-        self._probe = contact.probe
+        poses, twists, after = sim_stage.Poses(), sim_stage.Twists(), sim_stage.Twists()
+        pair = sim_stage.Pair(poses, vec3(contact.probe))
+        self._tell_poses, self._tell_twists = poses.filler(), twists.filler()
+        self._tell_after = after.filler()
+        self._locate = sim_stage.locate.bound(pair, Approach(self.surface))
+        self._speed = sim_stage.speed.bound(pair, twists)
+        self._change = sim_stage.change.bound(pair, twists, after)
         self._carrier_pose = self._target_pose = IDENTITY
         self._mobility = (0.0, ZERO)
         self._mobility_uses = 0
@@ -59,12 +66,10 @@ class SimView:
 
     def locate(self) -> None:
         """Find the probe's place, depth and normal for the world's present state."""
-        self._carrier_pose = carrier = self._world.pose(self.carrier)
-        self._target_pose = target = self._world.pose("target")
-        self.probe_in_scenario = x, y, z = transform(carrier, self._probe)
-        (x0, y0, z0), (w, i, j, k) = target
-        self.point = rotate((-w, i, j, k), (x - x0, y - y0, z - z0))
-        depth, self.normal = self._front.penetration(self.point)
+        self._carrier_pose = p0, q0 = self._world.pose(self.carrier)
+        self._target_pose = p1, q1 = self._world.pose("target")
+        self._tell_poses(*p0, *q0, *p1, *q1)
+        self.probe_in_scenario, self.point, self.attitude, depth, self.normal = self._locate()
         self.depth = depth - self.offset
 
     def move_surface(self, offset: float) -> None:
@@ -73,18 +78,10 @@ class SimView:
 
     def measure_speed(self) -> None:
         """Find the probe's velocity over the target."""
-        probe, target = self.probe_in_scenario, self._target_pose
-        linear, spin = self._world.twist(self.carrier)
-        own = add(linear, cross(spin, sub(probe, self._carrier_pose[0])))
-        linear, angular = self._world.twist("target")
-        other = add(linear, cross(angular, sub(probe, target[0])))
-        self.velocity = rotate_back(target[1], sub(own, other))
-        self.twist = (self.velocity, rotate_back(target[1], sub(spin, angular)))
+        self._take_twists(self._tell_twists)
+        self.twist = self._speed()
+        self.velocity = self.twist[0]
         self.rate = -dot(self.velocity, self.normal)
-
-    def attitude(self) -> Quat:
-        """Return the probe's carrier in the target's frame."""
-        return quat_mul(quat_inverse(self._target_pose[1]), self._carrier_pose[1])
 
     def mobility_along(self, direction: Vec3) -> float:
         """Return one over the effective mass of both spacecraft at the probe, 1/kg."""
@@ -120,17 +117,19 @@ class SimView:
 
     def kick(self, on_carrier: Wrench, against_target: Wrench, duration: float) -> None:
         """Let wrenches at the probe, in the scenario's axes, act for `duration` s, all at once."""
-        world, probe, before = self._world, self.probe_in_scenario, self.twist
-        own, other = world.twist(self.carrier), world.twist("target")
-        world.kick(self.carrier, probe, *times(on_carrier, duration))
-        world.kick("target", probe, *times(against_target, -duration))
-        self.measure_speed()
-        self.kicked = plus(self.twist, before, -1.0)
-        self.kicks = (
-            plus(world.twist(self.carrier), own, -1.0),
-            plus(world.twist("target"), other, -1.0),
-        )
+        self._take_twists(self._tell_twists)  # An action may have changed them in this cycle.
+        impulses = {
+            self.carrier: times(on_carrier, duration),
+            "target": times(against_target, -duration),
+        }
+        self._world.kick(self.probe_in_scenario, impulses)
+        self._take_twists(self._tell_after)
+        self.kicked, self.kicks = self._change()
 
     def coast(self) -> None:
         """Note a cycle without a kick."""
         self.kicked, self.kicks = (ZERO, ZERO), _NO_KICKS
+
+    def _take_twists(self, tell: Callable[..., None]) -> None:
+        (v0, w0), (v1, w1) = self._world.twist(self.carrier), self._world.twist("target")
+        tell(*v0, *w0, *v1, *w1)

@@ -3,7 +3,7 @@
 from math import hypot, sqrt
 
 from hilbridge.contact.rendering.lab_view import LabView
-from hilbridge.contact.rendering.screws import plus
+from hilbridge.contact.screws import plus
 from hilbridge.geometry import NO_WRENCH, Vec3, Wrench, dot, sub
 
 _CLOSES_AT = 0.6

@@ -2,7 +2,8 @@
 
 from math import exp, hypot
 
-from hilbridge.geometry import Pose
+from hilbridge.compiled import Record, jitable
+from hilbridge.geometry import Pose, Quat, Vec3, norm, scale, sub
 
 _OVERSHOOT = 2.0
 """A robot may accelerate this many times as hard as it was lately told to."""
@@ -14,53 +15,54 @@ _NOISE_FACTOR = 6.0
 _NOISE_GAIN = 0.01
 
 
-class JoltDetector:
+class Jolts(Record):
     """Compares how hard a robot accelerates with how hard it was told to, in m/s² at its tool."""
+
+    reach: float
+    spacing: float
+    kept: float
+    period: float
+    told: float
+    noise: float
+    time: float
+    step: float
+    pose: Pose
+    velocity: Vec3
+    turning: Quat
+    """The quaternion's rate."""
 
     def __init__(self, reach: float, spacing: float, delay: float, period: float) -> None:
         """`reach` turns angles into lengths, m. `spacing` is the least between two poses, s."""
-        self.excess = 0.0
-        """Of the newest pose: the acceleration that neither commands nor noise explain."""
-        self._reach = 2.0 * reach  # A quaternion moves half as fast as its body turns.
-        self._spacing = 0.8 * spacing
-        self._kept = exp(-period / (_MEMORY + 2.0 * delay))
-        self._period = period
-        self._pause = _PAUSE + 2.0 * spacing
-        self._told = self._noise = 0.0
-        self._time = -1.0
-        self._step = 0.0
-        self._pose: Pose | None = None
-        self._rates = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        self.reach, self.spacing, self.period, self.time = reach, spacing, period, -1.0
+        self.kept = exp(-period / (_MEMORY + 2.0 * delay))
 
-    def command(self, speed_change: float, rate_change: float) -> None:
-        """Take by how much this cycle's setpoint changes the velocities, m/s and rad/s."""
-        told = (speed_change + 0.5 * self._reach * rate_change) / self._period
-        remembered = self._told * self._kept
-        self._told = told if told > remembered else remembered
 
-    def measure(self, time: float, pose: Pose) -> None:
-        """Take the robot's newest pose. After a pause it takes two poses to be alert again."""
-        step, before = time - self._time, self._pose
-        self.excess = 0.0
-        if step < self._spacing:
-            return
-        span = 0.5 * (step + self._step)
-        paused = max(step, self._step) > self._pause
-        self._time, self._step, self._pose = time, step, pose
-        if before is None:
-            return
-        (x, y, z), (w, i, j, k) = pose
-        (x0, y0, z0), (w0, i0, j0, k0) = before
-        vx, vy, vz, vw, vi, vj, vk = self._rates
-        if w * w0 + i * i0 + j * j0 + k * k0 < 0.0:
-            w0, i0, j0, k0, vw, vi, vj, vk = -w0, -i0, -j0, -k0, -vw, -vi, -vj, -vk
-        x, y, z = (x - x0) / step, (y - y0) / step, (z - z0) / step
-        w, i, j, k = (w - w0) / step, (i - i0) / step, (j - j0) / step, (k - k0) / step
-        self._rates = (x, y, z, w, i, j, k)
-        if paused:
-            return
-        change = hypot(x - vx, y - vy, z - vz) + self._reach * hypot(w - vw, i - vi, j - vj, k - vk)
-        untold = max(0.0, change / span - _OVERSHOOT * self._told)
-        self.excess = untold - _NOISE_FACTOR * self._noise
-        # Jolts are clipped, so that only what is there all the time is learnt as noise.
-        self._noise += _NOISE_GAIN * (min(untold, 4.0 * self._noise + 0.02) - self._noise)
+@jitable
+def expect(jolts: Jolts, speed_change: float, rate_change: float) -> None:
+    """Take by how much this cycle's setpoint changes the velocities, m/s and rad/s."""
+    told = (speed_change + jolts.reach * rate_change) / jolts.period
+    jolts.told = max(jolts.told * jolts.kept, told)
+
+
+@jitable
+def excess(jolts: Jolts, time: float, pose: Pose) -> float:
+    """Take the newest pose, and return the acceleration that neither commands nor noise explain.
+
+    After a pause it takes two poses to be alert again. The pose of the last call gives zero.
+    """
+    step, (place, (w0, i0, j0, k0)) = time - jolts.time, jolts.pose
+    if step < 0.8 * jolts.spacing:
+        return 0.0
+    span, paused = 0.5 * (step + jolts.step), max(step, jolts.step) > _PAUSE + 2.0 * jolts.spacing
+    velocity, (vw, vi, vj, vk), (w, i, j, k) = jolts.velocity, jolts.turning, pose[1]
+    w, i, j, k = (w - w0) / step, (i - i0) / step, (j - j0) / step, (k - k0) / step
+    jolts.time, jolts.step, jolts.pose = time, step, pose
+    jolts.velocity, jolts.turning = scale(sub(pose[0], place), 1.0 / step), (w, i, j, k)
+    if paused:
+        return 0.0
+    turned = 2.0 * hypot(w - vw, i - vi, j - vj, k - vk)  # A quaternion moves half as fast.
+    change = norm(sub(jolts.velocity, velocity)) + jolts.reach * turned
+    untold, noise = max(0.0, change / span - _OVERSHOOT * jolts.told), jolts.noise
+    # Jolts are clipped, so that only what is there all the time is learnt as noise.
+    jolts.noise += _NOISE_GAIN * (min(untold, 4.0 * noise + 0.02) - noise)
+    return untold - _NOISE_FACTOR * noise

@@ -4,20 +4,40 @@ Differentiating measured poses twice would turn a micrometre into a newton. The 
 noise, and the robot plays them one loop delay later, so the acceleration is taken from them. The
 measured poses only tell when the robot did something else. On an arm whose mode is calibrated, only
 the turning is taken from the commands: the mock-up's origin goes where `arms` finds it.
+
+A twist or a load has its linear part in lab axes here, and its angular part in sensor axes.
 """
 
-from collections import deque
-from math import dist, exp, hypot
+from itertools import pairwise
+from math import dist, exp
+from typing import NamedTuple
 
+import numpy as np
+
+from hilbridge.compiled import Record, Table, jitable
 from hilbridge.config.contact import Calibration, Tool
-from hilbridge.contact.sensing.jolts import JoltDetector
-from hilbridge.contact.sensing.track import PoseTrack
-from hilbridge.geometry import ZERO, Pose, compose, norm, scale, sub
+from hilbridge.contact.screws import plus, times
+from hilbridge.contact.sensing.jolts import Jolts, expect
+from hilbridge.contact.sensing.track import Track, spaced
+from hilbridge.geometry import (
+    NO_WRENCH,
+    ZERO,
+    Matrix,
+    Pose,
+    Twist,
+    Vec3,
+    Wrench,
+    add,
+    compose,
+    cross,
+    matrix_times,
+    norm,
+    quat_inverse,
+    quat_mul,
+    scale,
+    sub,
+)
 
-Six = tuple[float, float, float, float, float, float]
-"""A linear part in lab axes, then an angular part in sensor axes."""
-
-_NOTHING: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 _MASS_TOLERANCE = 0.1
 """The share of the inertial load that is taken as uncertain."""
 _GYRATION = 0.2
@@ -26,145 +46,119 @@ _LOOK_BACK = 0.02
 """For how long a servo still rings after a jolt, s."""
 
 
-class Payload:
-    """A tool's inertial load: mass times acceleration in lab axes, and a torque in sensor axes."""
+class _Tool(Record):
+    """A tool, how its robot follows the setpoints, and what the last one has left."""
 
-    def __init__(
-        self,
-        tool: Tool,
-        centre_in_mockup: Pose,
-        period: float,
-        calibration: Calibration,
-        swings: bool,
-    ) -> None:
-        """`centre_in_mockup` has the sensor's axes. With `swings`, the origin is taken to stand."""
-        self._swings = swings
-        self._origin_velocity = ZERO
-        delay, spacing = calibration.delay_ms / 1000.0, calibration.pose_spacing_ms / 1000.0
-        self.jolts = JoltDetector(norm(centre_in_mockup[0]) + _GYRATION, spacing, delay, period)
-        self.mass = tool.mass
-        self._inertia = tool.inertia
-        self._arm = norm(tool.centre)
-        self._centre_in_mockup = centre_in_mockup
-        self._period = period
-        lag = min(calibration.servo_lag_ms / 1000.0, 0.5 * max(0.0, delay - period))
-        self._delay = delay - lag
-        kept = exp(-period / lag) if lag else 0.0
-        late = (1.0 - kept) * lag / period
-        self._lag_weights = (kept, late - kept, 1.0 - late)
-        """Of the last output, the last input and the input: a lag behind straight segments."""
-        self._command: Pose | None = None
-        self._centre: Pose | None = None
-        self._rates = self._unlagged = _NOTHING
-        length = round((delay + 0.2) / period)
-        self._loads: deque[Six] = deque([_NOTHING] * length, maxlen=length)
-        self._last_place = length - 1
-
-    def command(self, mockup_in_lab: Pose | None) -> None:
-        """Take the setpoint for the present time. Call once per cycle."""
-        before, rates, period = self._centre, _NOTHING, self._period
-        velocity = ZERO
-        if mockup_in_lab is None:
-            self._centre = None
-        elif mockup_in_lab != self._command:
-            self._centre = centre = self._centre_of(mockup_in_lab)
-            if before is not None:
-                rates = _rates(before, centre, period)
-            if self._swings and self._command is not None:
-                velocity = scale(sub(mockup_in_lab[0], self._command[0]), 1.0 / period)
-        self._command = mockup_in_lab
-        earlier, self._rates = self._rates, rates
-        speed_change = dist(earlier[:3], rates[:3]) + dist(velocity, self._origin_velocity)
-        self._origin_velocity = velocity
-        self.jolts.command(speed_change, dist(earlier[3:], rates[3:]))
-        y0, y1, y2, y3, y4, y5 = self._loads[0]
-        u0, u1, u2, u3, u4, u5 = self._unlagged
-        v0, v1, v2, v3, v4, v5 = self._unlagged = self._load(earlier, rates, period)
-        a, b, c = self._lag_weights
-        self._loads.appendleft(
-            (
-                a * y0 + b * u0 + c * v0,
-                a * y1 + b * u1 + c * v1,
-                a * y2 + b * u2 + c * v2,
-                a * y3 + b * u3 + c * v3,
-                a * y4 + b * u4 + c * v4,
-                a * y5 + b * u5 + c * v5,
-            )
-        )
-
-    def load(self, age: float) -> Six:
-        """Return the inertial force and torque as they were `age` seconds ago."""
-        loads = self._loads
-        # The newest one is a cycle old, so behind a shorter delay the load is extrapolated.
-        place = (age + self._delay) / self._period - 1.0
-        if not -1.5 < place < self._last_place:
-            return _NOTHING
-        index = int(place) if place > 0.0 else 0
-        b = place - index
-        a = 1.0 - b
-        u0, u1, u2, u3, u4, u5 = loads[index]
-        v0, v1, v2, v3, v4, v5 = loads[index + 1]
-        return (
-            a * u0 + b * v0,
-            a * u1 + b * v1,
-            a * u2 + b * v2,
-            a * u3 + b * v3,
-            a * u4 + b * v4,
-            a * u5 + b * v5,
-        )
-
-    def doubt(self, track: PoseTrack, now: float) -> tuple[float, float]:
-        """Return by how much, N and Nm, the compensation may lately have been wrong."""
-        samples = track.spaced(4, now - _LOOK_BACK)[::-1]
-        times = [sample[0] for sample in samples]
-        centres = [self._centre_of(sample[1:]) for sample in samples]
-        rates = [
-            _rates(centres[i], centres[i + 1], times[i + 1] - times[i])
-            for i in range(len(times) - 1)
-        ]
-        force = torque = 0.0
-        for i in range(1, len(rates)):
-            measured = self._load(rates[i - 1], rates[i], 0.5 * (times[i + 1] - times[i - 1]))
-            expected = self.load(now - times[i])
-            force = max(force, _disagreement(measured[:3], expected[:3]))
-            torque = max(torque, _disagreement(measured[3:], expected[3:]))
-        return force, torque + force * self._arm
-
-    def _centre_of(self, mockup: Pose) -> Pose:
-        return compose((ZERO, mockup[1]) if self._swings else mockup, self._centre_in_mockup)
-
-    def _load(self, before: Six, after: Six, step: float) -> Six:
-        """Return Newton's and Euler's terms, from the velocities half a step to either side."""
-        ux, uy, uz, x0, y0, z0 = before
-        vx, vy, vz, x, y, z = after
-        factor = self.mass / step
-        (a, b, c), (d, e, f), (g, h, i) = self._inertia
-        dx, dy, dz = (x - x0) / step, (y - y0) / step, (z - z0) / step
-        hx, hy, hz = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
-        return (
-            (vx - ux) * factor,
-            (vy - uy) * factor,
-            (vz - uz) * factor,
-            a * dx + b * dy + c * dz + y * hz - z * hy,
-            d * dx + e * dy + f * dz + z * hx - x * hz,
-            g * dx + h * dy + i * dz + x * hy - y * hx,
-        )
+    mass: float
+    inertia: Matrix
+    lever: float
+    """From the sensor to the centre of mass, m."""
+    centre_in_mockup: Pose
+    swings: bool
+    period: float
+    dead_time: float
+    lag_weights: Vec3
+    """Of the last output, the last input and the input: a lag behind straight segments."""
+    commanded: bool
+    mockup: Pose
+    origin_velocity: Vec3
+    twist: Twist
+    unlagged: Wrench
+    newest: int
+    """The row of the newest load."""
 
 
-def _rates(start: Pose, end: Pose, step: float) -> Six:
-    """Return the velocity in lab axes and the angular velocity in body axes."""
-    (x0, y0, z0), (aw, ax, ay, az) = start
-    (x1, y1, z1), (bw, bx, by, bz) = end
-    factor = (2.0 if aw * bw + ax * bx + ay * by + az * bz >= 0.0 else -2.0) / step
-    return (
-        (x1 - x0) / step,
-        (y1 - y0) / step,
-        (z1 - z0) / step,
-        (aw * bx - ax * bw - ay * bz + az * by) * factor,
-        (aw * by + ax * bz - ay * bw - az * bx) * factor,
-        (aw * bz - ax * by + ay * bx - az * bw) * factor,
-    )
+class Payload(NamedTuple):
+    """A tool with its inertial loads of the last cycles."""
+
+    tool: _Tool
+    loads: Table
+    jolts: Jolts
 
 
-def _disagreement(measured: tuple[float, ...], expected: tuple[float, ...]) -> float:
-    return dist(measured, expected) + _MASS_TOLERANCE * hypot(*expected)
+def new_payload(
+    believed: Tool, centre_in_mockup: Pose, period: float, calibration: Calibration, swings: bool
+) -> Payload:
+    """`centre_in_mockup` has the sensor's axes. With `swings`, the origin is taken to stand."""
+    delay, spacing = calibration.delay_ms / 1000.0, calibration.pose_spacing_ms / 1000.0
+    lag = min(calibration.servo_lag_ms / 1000.0, 0.5 * max(0.0, delay - period))
+    kept = exp(-period / lag) if lag else 0.0
+    late = (1.0 - kept) * lag / period
+    tool = _Tool()
+    tool.mass, tool.inertia, tool.lever = believed.mass, believed.inertia, norm(believed.centre)
+    tool.centre_in_mockup, tool.swings, tool.period = centre_in_mockup, swings, period
+    tool.dead_time, tool.lag_weights = delay - lag, (kept, late - kept, 1.0 - late)
+    jolts = Jolts(norm(centre_in_mockup[0]) + _GYRATION, spacing, delay, period)
+    return Payload(tool, np.zeros((round((delay + 0.2) / period), 6)), jolts)
+
+
+@jitable
+def command(payload: Payload, commanded: bool, mockup_in_lab: Pose) -> None:
+    """Take the setpoint for the present time, if there is one. Call once per cycle."""
+    tool, twist, velocity = payload.tool, (ZERO, ZERO), ZERO
+    if commanded and tool.commanded and mockup_in_lab != tool.mockup:
+        twist = _twist(tool, tool.mockup, mockup_in_lab, tool.period)
+        if tool.swings:
+            velocity = scale(sub(mockup_in_lab[0], tool.mockup[0]), 1.0 / tool.period)
+    change = plus(twist, tool.twist, -1.0)
+    speed_change = norm(change[0]) + norm(sub(velocity, tool.origin_velocity))
+    expect(payload.jolts, speed_change, norm(change[1]))
+    unlagged, (a, b, c) = _load(tool, tool.twist, twist, tool.period), tool.lag_weights
+    force, torque = plus(plus(times(_stored(payload, 0), a), tool.unlagged, b), unlagged, c)
+    tool.commanded, tool.mockup, tool.origin_velocity = commanded, mockup_in_lab, velocity
+    tool.twist, tool.unlagged, tool.newest = twist, unlagged, (tool.newest + 1) % len(payload.loads)
+    for axis in range(3):
+        payload.loads[tool.newest, axis] = force[axis]
+        payload.loads[tool.newest, 3 + axis] = torque[axis]
+
+
+@jitable
+def inertial_load(payload: Payload, age: float) -> Wrench:
+    """Return mass times acceleration, and the torque for the turning, as of `age` seconds ago."""
+    # The newest one is a cycle old, so behind a shorter delay the load is extrapolated.
+    place = (age + payload.tool.dead_time) / payload.tool.period - 1.0
+    if not -1.5 < place < len(payload.loads) - 1:
+        return NO_WRENCH
+    cycles = int(place) if place > 0.0 else 0
+    share = place - cycles
+    return plus(times(_stored(payload, cycles), 1.0 - share), _stored(payload, cycles + 1), share)
+
+
+def doubt(payload: Payload, track: Track, now: float) -> tuple[float, float]:
+    """Return by how much, N and Nm, the compensation may lately have been wrong."""
+    tool, samples = payload.tool, spaced(track, 4, now - _LOOK_BACK)
+    twists = [_twist(tool, a, b, end - start) for (start, a), (end, b) in pairwise(samples)]
+    worst = [0.0, 0.0]
+    for i, (before, after) in enumerate(pairwise(twists)):
+        measured = _load(tool, before, after, 0.5 * (samples[i + 2][0] - samples[i][0]))
+        for part, expected in enumerate(inertial_load(payload, now - samples[i + 1][0])):
+            error = dist(measured[part], expected) + _MASS_TOLERANCE * norm(expected)
+            worst[part] = max(worst[part], error)
+    return worst[0], worst[1] + worst[0] * tool.lever
+
+
+@jitable
+def _stored(payload: Payload, cycles_ago: int) -> Wrench:
+    row = payload.loads[(payload.tool.newest - cycles_ago) % len(payload.loads)]
+    force = (float(row[0]), float(row[1]), float(row[2]))
+    return force, (float(row[3]), float(row[4]), float(row[5]))
+
+
+@jitable
+def _twist(tool: _Tool, start: Pose, end: Pose, step: float) -> Twist:
+    """Return that of the tool's centre, between two poses of the mock-up."""
+    if tool.swings:
+        start, end = (ZERO, start[1]), (ZERO, end[1])
+    centre = tool.centre_in_mockup
+    start, end = compose(start, centre), compose(end, centre)
+    w, x, y, z = quat_mul(quat_inverse(start[1]), end[1])
+    spin = scale((x, y, z), (2.0 if w >= 0.0 else -2.0) / step)
+    return scale(sub(end[0], start[0]), 1.0 / step), spin
+
+
+@jitable
+def _load(tool: _Tool, before: Twist, after: Twist, step: float) -> Wrench:
+    """Return Newton's and Euler's terms, from the twists half a step to either side."""
+    (acceleration, spin_up), inertia = times(plus(after, before, -1.0), 1.0 / step), tool.inertia
+    turning = add(matrix_times(inertia, spin_up), cross(after[1], matrix_times(inertia, after[1])))
+    return scale(acceleration, tool.mass), turning

@@ -11,6 +11,7 @@ from hilbridge.contact.rendering.compensation import flight_spring, lab_spring
 from hilbridge.contact.rendering.flight_contact import FEWEST_CYCLES, Spring
 from hilbridge.contact.rendering.requirements import checked_contact
 from hilbridge.contact.rendering.sim_view import SimView
+from hilbridge.contact.rendering.surfaces import likely_hits
 from hilbridge.contact.sensing.sensor import believed_tool
 from hilbridge.contact.stability.delayed_spring import (
     best_damping,
@@ -121,7 +122,7 @@ def effective_mass(scenario: Scenario, contact: Contact, world: World) -> float:
     sim, target = SimView(contact, world), world.pose("target")
     if not contact.has_geometry:
         return 1.0 / sim.central_mobility()
-    places = sim.surface.samples()
+    places = likely_hits(sim.surface)
     if contact.plane is not None:
         ahead = add_scaled(sim.point, sim.normal, sim.depth)
         if norm(sub(ahead, contact.plane.point)) <= 0.5 * norm(scenario.target.size or (2, 2, 2)):

@@ -11,6 +11,7 @@ from hilbridge.config.facility import Facility
 from hilbridge.config.scenario import Scenario
 from hilbridge.contact.rendering.requirements import checked_contact
 from hilbridge.contact.rendering.sim_view import SimView
+from hilbridge.contact.rendering.surfaces import likely_hits
 from hilbridge.control.flight import Flight
 from hilbridge.errors import SafetyError
 from hilbridge.launch.devices import all_emulated
@@ -100,7 +101,7 @@ def _pressing(scenario: Scenario, facility: Facility) -> dict[str, Any]:
     sim = SimView(checked_contact(scenario, facility, world), world)
     target, carrier = world.pose("target"), world.pose(sim.carrier)
     if sim.has_geometry:
-        point, normal = sim.surface.samples()[0]
+        point, normal = likely_hits(sim.surface)[0]
         goal = g.transform(target, g.add_scaled(point, normal, GAP / facility.length_scale))
     else:
         sim.measure_speed()

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from hilbridge.config.contact import Cone, Plane
 from hilbridge.config.loading import load_plan
 from hilbridge.contact.rendering.flight_contact import Spring
-from hilbridge.contact.rendering.surfaces import FromTheFront, Funnel, Plate
+from hilbridge.contact.rendering.surfaces import Approach, from_the_front, penetration, surface_of
 from hilbridge.errors import InputError
 from hilbridge.launch import simulate
 from tests.support.contact import HEAD_ON, bounce, impacts, integrated_bounce, only_impact
 
-FUNNEL = Funnel(Cone(apex=(0, 0, 0), axis=(0, 0, 2), half_angle_deg=30, depth=0.3))
+FUNNEL = surface_of(Cone(apex=(0, 0, 0), axis=(0, 0, 2), half_angle_deg=30, depth=0.3))
 
 
 @pytest.mark.parametrize(
@@ -79,29 +79,29 @@ def test_friction_slides_by_coulomb_or_sticks(friction, slip_lost):
 
 
 def test_funnel_by_hand():
-    depth, normal = FUNNEL.penetration((0.1, 0.0, 0.1))
+    depth, normal = penetration(FUNNEL, (0.1, 0.0, 0.1))
     assert depth == pytest.approx(sqrt(0.02) * sin(radians(15)))
     assert normal == pytest.approx((-sqrt(0.75), 0, 0.5))
-    assert FUNNEL.penetration((0, 0, -0.01)) == (0.01, (0, 0, 1))
-    assert FUNNEL.penetration((0.2, 0, 0.299)) == (pytest.approx(0.001), (0, 0, 1))
-    assert FUNNEL.penetration((0, 0, 0.2))[0] == pytest.approx(-0.1)
-    assert FUNNEL.penetration((0.3, 0, 0.1))[0] < 0
+    assert penetration(FUNNEL, (0, 0, -0.01)) == (0.01, (0, 0, 1))
+    assert penetration(FUNNEL, (0.2, 0, 0.299)) == (pytest.approx(0.001), (0, 0, 1))
+    assert penetration(FUNNEL, (0, 0, 0.2))[0] == pytest.approx(-0.1)
+    assert penetration(FUNNEL, (0.3, 0, 0.1))[0] < 0
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
 @given(st.tuples(st.floats(-0.15, 0.15), st.floats(-0.15, 0.15), st.floats(-0.05, 0.4)))
 def test_backing_out_along_the_normal_ends_on_the_funnels_surface(point):
-    depth, normal = FUNNEL.penetration(point)
+    depth, normal = penetration(FUNNEL, point)
     assert np.linalg.norm(normal) == pytest.approx(1)
     if depth > 0:
         surface = tuple(np.add(point, np.multiply(normal, depth)))
-        assert FUNNEL.penetration(surface)[0] == pytest.approx(0, abs=1e-9)
+        assert penetration(FUNNEL, surface)[0] == pytest.approx(0, abs=1e-9)
 
 
 def test_a_probe_that_comes_round_the_plates_edge_does_not_touch():
-    plate = FromTheFront(Plate(Plane(point=(0, 0, 0), normal=(0, 0, 1))))
+    plate = Approach(surface_of(Plane(point=(0, 0, 0), normal=(0, 0, 1))))
     way = [(4, 0, 1), (4, 0, -1), (2, 0, -1), (2, 0, -0.001), (2, 0, 0.01), (2, 0, -0.001)]
-    assert [plate.penetration(point)[0] > 0 for point in way] == [False] * 5 + [True]
+    assert [from_the_front(plate, point)[0] > 0 for point in way] == [False] * 5 + [True]
 
 
 def test_an_impact_that_the_cycle_cannot_resolve_is_invalid():
