@@ -11,6 +11,7 @@ import numpy as np
 from numba import types
 from numba.core import caching, cgutils
 from numba.core.datamodel.models import RecordModel
+from numba.core.runtime import rtsys
 from numba.extending import (
     NativeValue,
     overload,
@@ -148,5 +149,10 @@ def _cache_in(place: str, name: str) -> Any:
 
     class Cache(caching.FunctionCache):  # type: ignore[misc]
         _impl_class = Files
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Load no more of the compiler than machine code needs: all of it takes 0.3 s."""
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
 
     return Cache

@@ -6,6 +6,7 @@ import mmap
 import os
 
 import sim_robots
+from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.errors import HilbridgeError
 from hilbridge.launch.channel import error_frame, event_frame, message_frame
@@ -32,6 +33,7 @@ def _leave() -> None:
 
 def main() -> None:
     """Play one device until the lifeline is let go."""
+    load_stages()  # Meanwhile the loop's process starts.
     channel, settings = greet_parent(on_terminate=_leave)
     reactor = RealReactor()
     board = sim_robots.Board(mmap.mmap(settings["board"], sim_robots.Board.SIZE))

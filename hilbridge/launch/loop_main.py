@@ -7,6 +7,7 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.errors import HilbridgeError
 from hilbridge.launch.channel import Frames, Outbox, error_frame, message_frame
@@ -44,6 +45,8 @@ class LoopProcess:
         """Run until the parent leaves, and then stop the robots."""
         try:
             prepared = first_job and Prepared(first_job)
+            if facility is not None:
+                load_stages()
             gc.collect()
             gc.freeze()
             gc.disable()

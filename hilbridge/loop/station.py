@@ -4,7 +4,6 @@ from struct import Struct
 from time import time
 from typing import Any, Protocol
 
-from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.config.plan import default_period_ms
 from hilbridge.drivers.links import Links
@@ -64,7 +63,6 @@ class Station:
         self.utc_offset = 0.0
         """Unix time minus the reactor's, as of the session's start."""
         if facility is not None:
-            load_stages()
             self._links = Links(facility, reactor, self._pacer.loop_time, self._emit)
 
     def tick(self) -> None:
