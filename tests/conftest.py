@@ -12,6 +12,7 @@ settings.load_profile("hilbridge")
 def pytest_sessionstart(session):
     """Compile once, so that no test waits for it or finds the notice in its output."""
     if not hasattr(session.config, "workerinput") and session.config.getoption("numprocesses", 0):
+        import hilbridge.drivers.rsi.driver
         import hilbridge.launch.virtual_bench  # noqa: F401
         from hilbridge.compiled import load_stages
 

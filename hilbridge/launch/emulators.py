@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import IO
 
 import sim_robots
-from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.errors import InputError
 from hilbridge.launch.children import Child
+from hilbridge.loop.station import load_stages_for
 from hilbridge.signals import Event
 
 
@@ -30,8 +30,8 @@ class Emulators:
     def __init__(
         self, facility: Facility | None, names: Sequence[str], shared: Path | None = None
     ) -> None:
-        if names:
-            load_stages()  # A first run compiles here, once, and no child is waited for meanwhile.
+        if facility is not None and names:
+            load_stages_for(facility)  # A first run compiles here, and not in each child.
         try:
             memory = _open_memory(shared)
             os.ftruncate(memory.fileno(), sim_robots.Board.SIZE)

@@ -7,7 +7,6 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.errors import HilbridgeError
 from hilbridge.launch.channel import Frames, Outbox, error_frame, message_frame
@@ -20,7 +19,7 @@ from hilbridge.loop.realtime import (
     pin,
     release_real_time,
 )
-from hilbridge.loop.station import Prepared, Station
+from hilbridge.loop.station import Prepared, Station, load_stages_for
 from hilbridge.wire.real import RealReactor
 
 _SPIN = 250e-6
@@ -46,7 +45,7 @@ class LoopProcess:
         try:
             prepared = first_job and Prepared(first_job)
             if facility is not None:
-                load_stages()
+                load_stages_for(facility)
             gc.collect()
             gc.freeze()
             gc.disable()
