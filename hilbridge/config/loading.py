@@ -38,19 +38,6 @@ def load_plan(
     return loaded
 
 
-def plan_from_text(
-    text: str,
-    folder: Path,
-    facility: str | Path | None = None,
-    overrides: Sequence[str] = (),
-    *,
-    root: Path | None = None,
-) -> Plan:
-    """Load a plan from TOML text whose paths are relative to `folder`. See `load_plan`."""
-    documents = Documents(root)
-    return _plan(documents, documents.parse(text, "the plan", folder), facility, overrides, folder)
-
-
 def plan_from_table(
     table: dict[str, Any], folder: Path = Path(), overrides: Sequence[str] = ()
 ) -> Plan:

@@ -8,11 +8,12 @@ import pytest
 from mcap.reader import make_reader
 
 import hilbridge
-from hilbridge.config.loading import load_plan, plan_from_text
+from hilbridge.config.loading import load_plan
 from hilbridge.config.shipped import shipped
 from hilbridge.errors import InputError
 from hilbridge.launch import simulate
 from tests.support.flight import trr
+from tests.support.running import plan_from_text
 from tests.support.trajectories import line, oem, plan, play
 
 

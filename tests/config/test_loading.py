@@ -2,13 +2,13 @@ import shutil
 
 import pytest
 
-from hilbridge.config.loading import load_facility, load_plan, plan_from_table, plan_from_text
+from hilbridge.config.loading import load_facility, load_plan, plan_from_table
 from hilbridge.config.plan import Plan
 from hilbridge.config.shipped import shipped
 from hilbridge.errors import InputError
 from hilbridge.loop.job import Job
 from hilbridge.loop.station import Prepared
-from tests.support.running import PLANS, ROOT
+from tests.support.running import PLANS, ROOT, plan_from_text
 
 LIMB = (PLANS / "phantom-limb.toml").read_text()
 

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 from hilbridge import open_session
-from hilbridge.config.loading import load_facility, plan_from_text
+from hilbridge.config.loading import load_facility
 from hilbridge.config.service import Service
 from hilbridge.launch.running import Watcher, run
 from hilbridge.service import keys
 from hilbridge.service.dashboard.scene import describe_lab
 from hilbridge.service.dashboard.watching import DashboardWatcher
 from hilbridge.twin.kinematics import Kinematics
-from tests.support.running import HILBRIDGE
+from tests.support.running import HILBRIDGE, plan_from_text
 from tests.support.service import PATIENCE, Served, chromium, eventually, plan_text, standing
 
 HOSTILE = "<img src=x onerror=alert(1)> & co"

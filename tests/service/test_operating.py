@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from hilbridge import open_session
-from hilbridge.config.loading import plan_from_text
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.launch.virtual_bench import VirtualBench
 from hilbridge.loop.job import Job
@@ -16,6 +15,7 @@ from hilbridge.protocol.verification import verify
 from hilbridge.service.state.live import Live
 from hilbridge.service.state.retreat import Retreat
 from hilbridge.signals import Event
+from tests.support.running import plan_from_text
 from tests.support.service import Served, eventually, plan_text, until
 from tests.support.sessions import cli
 

@@ -12,7 +12,6 @@ import zmq.auth
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hilbridge.config.loading import plan_from_text
 from hilbridge.config.service import Mqtt, Service, load_service
 from hilbridge.config.shipped import CONFIGS
 from hilbridge.errors import InputError
@@ -28,7 +27,7 @@ from hilbridge.service.state.live import Decimator
 from hilbridge.service.state.logbook import Logbook
 from hilbridge.service.state.tended_bench import Setup
 from hilbridge.signals import Event
-from tests.support.running import ROOT
+from tests.support.running import ROOT, plan_from_text
 from tests.support.service import free_port, plan_text, soon
 
 

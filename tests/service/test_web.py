@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from yarl import URL
 
-from hilbridge.config.loading import plan_from_text
 from hilbridge.config.service import Service
 from hilbridge.errors import InputError
 from hilbridge.loop.job import Job
@@ -19,6 +18,7 @@ from hilbridge.service.state.clerk import Clerk
 from hilbridge.service.state.live import Live
 from hilbridge.service.transports.web import STATIC, Dashboard
 from hilbridge.signals import Signal
+from tests.support.running import plan_from_text
 from tests.support.service import plan_text, soon
 
 STOP = {"command": "stop"}

@@ -8,7 +8,6 @@ import pytest
 from hilbridge import geometry as g
 from hilbridge.analysis.labels import label
 from hilbridge.analysis.stamps import Stamps
-from hilbridge.config.loading import plan_from_text
 from hilbridge.launch.running import Watcher, run
 from hilbridge.log.reader import open_session
 from hilbridge.procedures.shooting.views import Placer, board_views, random_poses
@@ -21,6 +20,7 @@ from sim_robots.camera.sensors import EmulatedCamera
 from sim_robots.camera.truth import Viewpoint
 from sim_robots.physics.mockups import mockup_in_tcp
 from sim_robots.physics.motion import Servo
+from tests.support.running import plan_from_text
 
 needs_compiler = pytest.mark.skipif(
     os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"),

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from hilbridge.config.loading import load_facility
+from hilbridge.config.loading import load_facility, load_plan
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANS = ROOT / "tests" / "plans"
@@ -47,3 +47,12 @@ def hilbridge(*arguments, cwd=None, timeout=240):
     """Run the command line to its end."""
     command = [*HILBRIDGE, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=timeout)
+
+
+def plan_from_text(text, folder, facility=None, overrides=(), root=None):
+    path = folder / "from-text.toml"
+    path.write_text(text, encoding="utf-8")
+    try:
+        return load_plan(path, facility, overrides, root=root)
+    finally:
+        path.unlink()
