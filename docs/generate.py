@@ -9,6 +9,10 @@ from hilbridge.config.schema import MODELS, model_schema, schema_text
 from hilbridge.config.shipped import shipped
 from hilbridge.loop.job import Job
 from hilbridge.loop.station import Prepared
+from hilbridge.procedures.calibration import motion as calibration
+from hilbridge.procedures.commission import motion as commission
+from hilbridge.procedures.motions import jogging
+from hilbridge.procedures.shooting import tour
 
 FOLDER = Path(__file__).parent / "reference"
 NOTICE = "<!-- Generated from the models by `make docs`. -->"
@@ -20,6 +24,14 @@ WORDS = {
     "boolean": "true or false",
 }
 BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
+UNSHIPPED = {
+    "saros": ["controller={}", "scenario.lidar=[{name='scan'}]"],
+    "thruster-approach": [
+        "controller={}",
+        "scenario.chaser.wheel=[{axis=[1,0,0], inertia=0.1, max_torque=1, max_speed_rpm=6000}]",
+    ],
+}
+"""Parts with signals that no shipped plan has, by the plan to which they are added."""
 
 
 def cell(text):
@@ -105,20 +117,27 @@ def general_names(scenario):
     """Return what stands in the reference for each name that a scenario gives."""
     names = {"chaser": "<craft>", "target": "<craft>"}
     for kind, parts in [*scenario, *scenario.chaser, *scenario.target]:
-        if kind in ("arm", "clamp", "servo_robot", "part", "array"):
+        if kind in ("arm", "clamp", "servo_robot", "part", "array", "camera", "lidar", "frame"):
             names |= {part.name: f"<{kind}>" for part in parts}
     return names
 
 
-def signal_rows():
-    """Return parts, unit and meaning of each signal or group that a shipped plan has."""
-    rows = {}
+def all_signals():
+    """Yield the signals of the shipped plans and the procedures, and their scenarios' names."""
     for name in shipped("plans"):
-        plan = load_plan(name, overrides=["controller={}"] * (name == "saros"))
-        names = general_names(plan.scenario)
-        for signal, unit, meaning in Prepared(Job.of_plan(plan)).cycle.signals:
+        plan = load_plan(name, overrides=UNSHIPPED.get(name, ()))
+        yield Prepared(Job.of_plan(plan)).cycle.signals, general_names(plan.scenario)
+    yield [*calibration.SIGNALS, commission.SIGNAL, jogging.SIGNAL, tour.SIGNAL], {}
+
+
+def signal_rows():
+    """Return parts, unit and meaning of each signal or group."""
+    rows = {}
+    for signals, names in all_signals():
+        for signal, unit, meaning in signals:
             words = re.sub(r"\.\d+", ".N", signal).split(".")
-            words[:2] = [names.get(word, word) for word in words[:2]]
+            named = 1 if words[0] in names else 2
+            words[:named] = [names.get(word, word) for word in words[:named]]
             part = words.pop() if re.fullmatch(r"[wxyzN]{1,2}|roll|pitch|yaw", words[-1]) else None
             parts = rows.setdefault(".".join(words), ({}, unit, meaning))[0]
             parts |= {part: None} if part else {}
@@ -131,7 +150,8 @@ def signals_page():
     lines += [
         "The row at `t` holds the state at `t`. `<craft>` is `chaser` or `target`; other names in",
         "angle brackets come from the scenario; `N` counts from 1. A plan has the signals of",
-        "the parts that it uses: `hilbridge list --signals PLAN` prints them.",
+        "the parts that it uses: `hilbridge list --signals PLAN` prints them. A controller's own",
+        "values are `controller.value.NAME`, and a URDF's sprung joints `<craft>.springs.q.N`.",
         "",
         "| Signal | Parts | Unit | Meaning |",
         "|---|---|---|---|",

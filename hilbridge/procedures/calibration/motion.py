@@ -56,6 +56,13 @@ class Phase(IntEnum):
     SWEEPING = 5
 
 
+SIGNALS = [
+    Signal("calibration.phase", "", ", ".join(f"{p.value} {p.name.lower()}" for p in Phase)),
+    Signal("calibration.travel", "m", "Commanded way of the probe towards the surface"),
+    Signal("calibration.force", "N", "Measured change of force since the probe set off"),
+]
+
+
 class CalibrationMotion:
     """Turns the tools, shakes them, and presses the probe in.
 
@@ -67,12 +74,7 @@ class CalibrationMotion:
         facility, self._period, cell, self._emit = context
         if facility is None or cell is None:
             raise InputError("facility: a calibration needs robots.")
-        phases = ", ".join(f"{phase.value} {phase.name.lower()}" for phase in Phase)
-        self.signals = [
-            Signal("calibration.phase", "", phases),
-            Signal("calibration.travel", "m", "Commanded way of the probe towards the surface"),
-            Signal("calibration.force", "N", "Measured change of force since the probe set off"),
-        ]
+        self.signals = list(SIGNALS)
         self.scenario: Scenario | None = None
         self.step = 1
         self.outcome: str | None = None
