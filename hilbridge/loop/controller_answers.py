@@ -125,7 +125,9 @@ def _commands(flight: Flight) -> Iterator[Entry]:
             f"{name}.torque", _counted(len(arm.dofs)), "Nm", "The controller's joint torque"
         )
     for key, channel in flight.actuators.items():
-        yield Entry(key, _counted(channel.count), channel.unit, channel.meaning)
+        yield Entry(
+            key, _counted(channel.count), channel.unit, f"The controller's {channel.meaning}"
+        )
 
 
 def _named_commands(settings: Controller, known: dict[str, Entry]) -> list[Entry]:
