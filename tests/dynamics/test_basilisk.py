@@ -62,7 +62,7 @@ def test_wheels_and_thrusters_agree_within_a_thousandth(python, acting, record_p
     for name in ("position", "velocity", "quaternion", "angular_velocity", "wheel.speed"):
         ours, before = bench.now[f"chaser.{name}"], first[f"chaser.{name}"]
         share = np.linalg.norm(ours - theirs[name]) / np.linalg.norm(theirs[name] - before)
-        record_property(name, share)
+        record_property(name, float(share))
         assert share < 1e-3, name
 
 
@@ -83,7 +83,7 @@ def test_relative_motion_under_j2_agrees_within_a_millimetre_after_an_orbit(
     elements = [axis, eccentricity, *np.radians(list(angles.values()))]
     theirs = basilisk(python, "drift", elements=elements, offset=offset, time=time, step=0.5)
     miss = np.linalg.norm(bench.now["chaser.position"] - theirs["position"])
-    record_property("miss", miss)
+    record_property("miss", float(miss))
     assert miss < 1e-3
     assert bench.now["orbit.altitude_km"] == pytest.approx(
         (theirs["radius"] - RADIUS) / 1e3, abs=1e-3

@@ -50,6 +50,7 @@ def hilbridge(*arguments, cwd=None, timeout=240):
 
 
 def plan_from_text(text, folder, facility=None, overrides=(), root=None):
+    folder.mkdir(parents=True, exist_ok=True)
     path = folder / "from-text.toml"
     path.write_text(text, encoding="utf-8")
     try:
