@@ -5,7 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from hilbridge.config.loading import load_facility, load_plan
+from hilbridge.config.documents import Documents
+from hilbridge.config.loading import _plan, load_facility
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANS = ROOT / "tests" / "plans"
@@ -50,10 +51,6 @@ def hilbridge(*arguments, cwd=None, timeout=240):
 
 
 def plan_from_text(text, folder, facility=None, overrides=(), root=None):
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / "from-text.toml"
-    path.write_text(text, encoding="utf-8")
-    try:
-        return load_plan(path, facility, overrides, root=root)
-    finally:
-        path.unlink()
+    """Load a plan whose paths, and those of its overrides, are relative to `folder`."""
+    documents = Documents(root)
+    return _plan(documents, documents.parse(text, "the plan", folder), facility, overrides, folder)
