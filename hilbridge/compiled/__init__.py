@@ -5,6 +5,6 @@ is a `Record`. Importing this package does not import Numba; loading a stage doe
 """
 
 from hilbridge.compiled.record import Record
-from hilbridge.compiled.stage import Floats, Stage, Table, jitable, load_stages
+from hilbridge.compiled.stage import Floats, Stage, Table, compile_stages, jitable, load_stages
 
-__all__ = ["Floats", "Record", "Stage", "Table", "jitable", "load_stages"]
+__all__ = ["Floats", "Record", "Stage", "Table", "compile_stages", "jitable", "load_stages"]

@@ -21,7 +21,7 @@ from numba.extending import (
     unbox,
 )
 
-from hilbridge.compiled.cache import fingerprint, folder, turn
+from hilbridge.compiled.cache import fingerprint, folder, is_kept, turn
 from hilbridge.compiled.record import Record, parts
 from hilbridge.compiled.stage import JITABLE, Floats, Table
 
@@ -69,7 +69,7 @@ def compile_stage(source: Callable[..., Any]) -> Any:
     place, name = folder(), fingerprint(source)
     if place is not None:
         compiled._cache = _cache_in(str(place), name)(source)
-    if place is None or not any(place.glob(f"*{name}*.nbc")):
+    if not is_kept(place, name):
         _announce()
     with turn(place, name):
         compiled.compile(signature)

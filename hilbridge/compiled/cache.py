@@ -35,6 +35,11 @@ def folder() -> Path | None:
     return None
 
 
+def is_kept(place: Path | None, name: str) -> bool:
+    """Return whether a folder has machine code for a fingerprint."""
+    return place is not None and any(place.glob(f"*{name}*.nbc"))
+
+
 @contextmanager
 def turn(place: Path | None, name: str) -> Iterator[None]:
     """Wait while another process compiles the same stage, whose result then serves both."""

@@ -41,7 +41,7 @@ class Stage(Generic[Function]):
     """
 
     def __init__(self, source: Function) -> None:
-        self._source = source
+        self.source = source
         self._compiled: Function | None = None
         _STAGES.append(self)
 
@@ -52,12 +52,12 @@ class Stage(Generic[Function]):
         `NUMBA_DISABLE_JIT=1` it is the source itself.
         """
         if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
-            return self._source
+            return self.source
         with _LOADING:
             if self._compiled is None:
                 from hilbridge.compiled.backend import compile_stage
 
-                self._compiled = cast(Function, compile_stage(self._source))
+                self._compiled = cast(Function, compile_stage(self.source))
         return self._compiled
 
     def bound(self, *state: Any) -> Callable[..., Any]:
@@ -66,7 +66,7 @@ class Stage(Generic[Function]):
         The types of `state` are checked once, here, which saves microseconds in every call.
         """
         loaded = self.load()
-        if loaded is self._source:
+        if loaded is self.source:
             return partial(loaded, *state)
         from hilbridge.compiled.backend import entry_point
 
@@ -77,3 +77,13 @@ def load_stages() -> None:
     """Load every stage that has been imported, so that no later job has to."""
     for stage in list(_STAGES):
         stage.load()
+
+
+def compile_stages() -> None:
+    """Put every stage that has been imported into the cache, for other processes to load."""
+    from hilbridge.compiled.cache import fingerprint, folder, is_kept
+
+    place = folder()
+    for stage in list(_STAGES) if place else ():
+        if not is_kept(place, fingerprint(stage.source)):
+            stage.load()

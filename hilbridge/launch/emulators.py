@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import IO
 
 import sim_robots
+from hilbridge.compiled import compile_stages
 from hilbridge.config.facility import Facility
+from hilbridge.drivers.links import require_drivers
 from hilbridge.errors import InputError
 from hilbridge.launch.children import Child
-from hilbridge.loop.station import load_stages_for
 from hilbridge.signals import Event
 
 
@@ -31,7 +32,8 @@ class Emulators:
         self, facility: Facility | None, names: Sequence[str], shared: Path | None = None
     ) -> None:
         if facility is not None and names:
-            load_stages_for(facility)  # A first run compiles here, and not in each child.
+            require_drivers(facility)
+            compile_stages()  # A first run compiles here, once, and not in each child.
         try:
             memory = _open_memory(shared)
             os.ftruncate(memory.fileno(), sim_robots.Board.SIZE)

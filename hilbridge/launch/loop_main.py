@@ -7,7 +7,9 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
+from hilbridge.drivers.links import require_drivers
 from hilbridge.errors import HilbridgeError
 from hilbridge.launch.channel import Frames, Outbox, error_frame, message_frame
 from hilbridge.launch.children import greet_parent
@@ -19,7 +21,7 @@ from hilbridge.loop.realtime import (
     pin,
     release_real_time,
 )
-from hilbridge.loop.station import Prepared, Station, load_stages_for
+from hilbridge.loop.station import Prepared, Station
 from hilbridge.wire.real import RealReactor
 
 _SPIN = 250e-6
@@ -45,7 +47,8 @@ class LoopProcess:
         try:
             prepared = first_job and Prepared(first_job)
             if facility is not None:
-                load_stages_for(facility)
+                require_drivers(facility)  # They bring stages of their own.
+                load_stages()
             gc.collect()
             gc.freeze()
             gc.disable()

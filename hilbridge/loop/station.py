@@ -4,10 +4,9 @@ from struct import Struct
 from time import time
 from typing import Any, Protocol
 
-from hilbridge.compiled import load_stages
 from hilbridge.config.facility import Facility
 from hilbridge.config.plan import default_period_ms
-from hilbridge.drivers.links import Links, require_drivers
+from hilbridge.drivers.links import Links
 from hilbridge.errors import InputError, SafetyError
 from hilbridge.loop.clock import Pacer
 from hilbridge.loop.controller_link import ControllerLink, open_link
@@ -19,12 +18,6 @@ from hilbridge.signals import Event, State
 from hilbridge.wire.reactor import Reactor
 
 _LONGEST_GOODBYE = 1.0
-
-
-def load_stages_for(facility: Facility) -> None:
-    """Load all that a station in that lab may come to need, so that no later job has to."""
-    require_drivers(facility)
-    load_stages()
 
 
 class Outlet(Protocol):
