@@ -98,11 +98,9 @@ def test_help_does_not_import_the_compiler():
 
 
 @pytest.mark.skipif(UNCOMPILED, reason="this is that run")
-@pytest.mark.parametrize(
-    "chosen", ["sharp or offset or on_request or step", pytest.param("", marks=pytest.mark.full)]
-)
-def test_the_guards_tests_pass_uncompiled(chosen):
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "-k", chosen, "tests/guard"]
+@pytest.mark.full
+def test_the_guards_tests_pass_uncompiled():
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "tests/guard"]
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, cwd=ROOT, env=plain, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]

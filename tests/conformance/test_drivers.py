@@ -22,7 +22,8 @@ from tests.support.conformance import (
     watch_commands,
 )
 
-IN_CI_OVER_SOCKETS = ("rsi", "egm", "rtde", "zmq")
+IN_CI_OVER_SOCKETS = ("egm", "rtde", "zmq")
+"""RSI meets real sockets in most other real-time tests."""
 each_rig = pytest.mark.parametrize("rig", RIGS)
 
 

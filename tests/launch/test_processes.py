@@ -99,7 +99,8 @@ def test_real_and_virtual_time_give_the_same_spacecraft_bit_for_bit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "words"), [(signal.SIGINT, "Ctrl-C"), (signal.SIGTERM, "SIGTERM")]
+    ("number", "words"),
+    [(signal.SIGINT, "Ctrl-C"), pytest.param(signal.SIGTERM, "SIGTERM", marks=pytest.mark.full)],
 )
 def test_an_interrupt_is_a_controlled_stop(tmp_path, number, words):
     with drifting(tmp_path) as (process, children):
@@ -146,6 +147,7 @@ def test_a_killed_recorder_leaves_robots_that_were_braked_and_released(tmp_path)
     assert hilbridge("recover", tmp_path / "cut").returncode == 0
 
 
+@pytest.mark.full
 def test_a_killed_recorder_takes_its_emulators_along(tmp_path):
     with drifting(tmp_path) as (process, children):
         assert len(children) == 4
@@ -163,7 +165,9 @@ def test_a_full_disk_is_a_controlled_stop(tmp_path):
     assert len(open_session(tmp_path, all_cycles=True)["t"]) > 0
 
 
-@pytest.mark.parametrize("key", ["robots.chaser.listen", "sensors.chaser.address"])
+@pytest.mark.parametrize(
+    "key", ["sensors.chaser.address", pytest.param("robots.chaser.listen", marks=pytest.mark.full)]
+)
 def test_a_busy_port_is_named_and_nothing_is_written(tmp_path, key):
     with socket.socket(type=socket.SOCK_DGRAM) as busy:
         busy.bind(("127.0.0.1", 0))

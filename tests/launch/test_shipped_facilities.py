@@ -67,7 +67,9 @@ def test_stalls_at_speed_do_not_end_an_emulated_run(facility):
 
 
 @pytest.mark.parametrize("facility", ["emulated-epos", "emulated-zmq"])
-@pytest.mark.parametrize("phase_ms", [0.1, 1.3, 3.9])
+@pytest.mark.parametrize(
+    "phase_ms", [*(pytest.param(p, marks=pytest.mark.full) for p in (0.1, 1.3)), 3.9]
+)
 def test_stalls_at_the_rails_top_speed_do_not_carry_a_robot_past_its_command(facility, phase_ms):
     def stall(bench):
         count = bench.station.cycle.count

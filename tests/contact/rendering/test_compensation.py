@@ -27,6 +27,7 @@ def test_head_on_plan_passes(tmp_path):
     assert "0.8653" in (tmp_path / "protocol.html").read_text()
 
 
+@pytest.mark.full
 @pytest.mark.realtime
 def test_head_on_plan_passes_in_real_time(tmp_path):
     ports = ["robots.chaser.listen", "robots.target.listen"]
