@@ -6,11 +6,12 @@ followed slowly, because the lead would turn it into a blow that no robot could 
 """
 
 from collections.abc import Sequence
+from math import pi, sqrt
 
 import numpy as np
 
 from hilbridge.compiled import Record, Stage, Table, jitable
-from hilbridge.config.contact import Contact
+from hilbridge.config.contact import Calibration, Contact
 from hilbridge.config.facility import Facility
 from hilbridge.contact.rendering.lead_filter import Plant, Taps, exact_taps, smooth_taps
 from hilbridge.contact.rendering.sim_view import SimView
@@ -39,6 +40,14 @@ _NEAR = 0.8
 """`predictor` leads only from this long before a touch, s."""
 _FADED = 40.0 * _SLOW
 """After this long a lead has faded to less than a nanometre, s."""
+_UNBENT = 0.55
+"""The largest share of the arms' bending that the command makes up for."""
+_RINGING_GAIN = 0.35
+"""What that may feed back through the contact. The arms ring from about twice as much."""
+_SOFT, _LONG = 0.06, 0.7
+"""Bending is left alone below this share of the arms' stiffness, and in longer impacts, s."""
+_USUAL_SPEED = 0.02
+"""m/s."""
 
 
 def loudest_lead(mass: float, tool_mass: float) -> float:
@@ -167,10 +176,26 @@ class Lead:
         return self._always or depth + coming > -self._margin
 
 
+def _unbent_share(calibration: Calibration, mass: float) -> float:
+    """Return the share of the arms' bending to make up for, in an impact of that reduced mass.
+
+    Bending lowers the peak of a stiff, short impact. But more force then gives more depth, so the
+    share is held to what the calibrated contact bears at the frequency at which that would ring.
+    """
+    contact, stiffness = calibration.contact, calibration.contact.stiffest
+    give = sum(1.0 / arm.stiffness for arm in calibration.robots.values() if arm.stiffness)
+    if stiffness * give < _SOFT or pi * sqrt(mass / stiffness) > _LONG:
+        return 0.0
+    damping = contact.damping + contact.hunt_crossley * _USUAL_SPEED * sqrt(mass * stiffness)
+    impedance = stiffness + max(0.0, damping) * pi / calibration.loop_delay
+    return min(_UNBENT, _RINGING_GAIN / (impedance * give))
+
+
 def _taps_for(facility: Facility, mass: float, period: float) -> list[Taps]:
     """Return the taps of `passivity`. A shift rings the arms that make it, and a turn does not."""
     calibration, (chaser, target) = facility.calibration, facility.robots.pair
     loudest = loudest_lead(mass, max(believed_tool(facility, c).mass for c in facility.sensors))
+    unbent = _unbent_share(calibration, mass)
 
     def taps(chaser_share: float | None) -> Taps:
         shares = {"chaser": chaser_share, "target": chaser_share is not None and 1.0 - chaser_share}
@@ -180,9 +205,9 @@ def _taps_for(facility: Facility, mass: float, period: float) -> list[Taps]:
             if arm.mode_hz and (share := shares[craft])
         )
         yields = tuple(
-            (mass / arm.stiffness, arm.mode_hz, arm.mode_damping)
+            (unbent * mass / arm.stiffness, arm.mode_hz, arm.mode_damping)
             for arm in calibration.robots.values()
-            if arm.mode_hz and arm.stiffness and chaser_share is not None
+            if unbent and arm.mode_hz and arm.stiffness and chaser_share is not None
         )
         plant = Plant(calibration.loop_delay, calibration.servo_lag_ms / 1000.0, modes, yields)
         return exact_taps(plant, period, loudest)[0]

@@ -28,11 +28,6 @@ _KNOTS = 40
 _LEAST_GAIN = 2.0
 _SWUNG = 0.1
 """How much of a swinging tool's inertia escapes, against a rigid one's."""
-_UNBENT = 0.55
-"""The share of the arms' bending that the command makes up for.
-
-More force then gives more depth, a feedback that rings the arms on a stiff contact at a share of 1.
-"""
 
 
 class Plant(NamedTuple):
@@ -45,7 +40,7 @@ class Plant(NamedTuple):
     modes: tuple[tuple[float, float, float], ...] = ()
     """Of each arm that swings: its share of the motion, its mode in Hz, and its damping ratio."""
     yields: tuple[tuple[float, float, float], ...] = ()
-    """Of each arm that bends: the reduced mass over its stiffness, s², its mode and its damping."""
+    """Of each arm that bends: the way to make up for each m/s², s², its mode and its damping."""
 
 
 def smooth_taps(horizon: float, period: float) -> Taps:
@@ -76,7 +71,7 @@ def exact_taps(plant: Plant, period: float, loudest: float) -> tuple[Taps, float
         length = max(length, 1.3 / hz)
     goal = np.ones_like(s)  # A kick tells the force, and the force how far the arms give way.
     for give, hz, damping in plant.yields:
-        goal -= _UNBENT * give * (tau * hz) ** 2 * _swing(s, hz, damping)
+        goal -= give * (tau * hz) ** 2 * _swing(s, hz, damping)
     # A swinging tool's inertia is known from the encoders, and above its mode it hardly moves.
     shaken, robot = (
         np.abs(robot) * np.minimum(np.abs(swing), _SWUNG if plant.modes else 1.0),

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks import imperfect_labs as labs
-from hilbridge.config.loading import load_plan, plan_from_table
+from hilbridge.config.loading import load_facility, load_plan, plan_from_table
 from hilbridge.config.shipped import shipped
 from hilbridge.errors import InputError
 from hilbridge.launch import run, simulate
@@ -272,3 +272,19 @@ def test_an_incomplete_contact_is_explained(contact, facility, words):
         simulate(
             plan_from_table(labs.impact_table({}, {}, contact, 250.0) | {"facility": facility})
         )
+
+
+@pytest.mark.parametrize(
+    ("mass", "stiffness", "damping"),
+    [(2000, 2e5, 500), (1500, 1e5, 6000), pytest.param(2500, 25e3, 10_000, marks=full)],
+)
+def test_the_arms_bending_is_made_up_for_but_never_so_that_a_damper_rings_them(
+    mass, stiffness, damping
+):
+    """Left alone, bending takes 4.6 % off the first peak. A fixed share makes the others ring."""
+    shipped, law = load_facility("emulated-imperfect"), {"stiffness": stiffness, "damping": damping}
+    emulator = shipped.emulator.model_dump(exclude_defaults=True) | {"contact": labs.GEOMETRY | law}
+    calibration = shipped.calibration.model_dump(exclude_none=True) | {"contact": law}
+    result = labs.impact(emulator, calibration, labs.NO_GEOMETRY, mass)
+    assert not result.flaw
+    assert abs(result.peak_error) < 0.03
