@@ -282,9 +282,9 @@ def test_the_arms_bending_is_made_up_for_but_never_so_that_a_damper_rings_them(
     mass, stiffness, damping
 ):
     """Left alone, bending takes 4.6 % off the first peak. A fixed share makes the others ring."""
-    shipped, law = load_facility("emulated-imperfect"), {"stiffness": stiffness, "damping": damping}
-    emulator = shipped.emulator.model_dump(exclude_defaults=True) | {"contact": labs.GEOMETRY | law}
-    calibration = shipped.calibration.model_dump(exclude_none=True) | {"contact": law}
+    lab, law = load_facility("emulated-imperfect"), {"stiffness": stiffness, "damping": damping}
+    emulator = lab.emulator.model_dump(exclude_defaults=True) | {"contact": labs.GEOMETRY | law}
+    calibration = lab.calibration.model_dump(exclude_none=True) | {"contact": law}
     result = labs.impact(emulator, calibration, labs.NO_GEOMETRY, mass)
     assert not result.flaw
     assert abs(result.peak_error) < 0.03
