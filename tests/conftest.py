@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +10,7 @@ settings.register_profile("hilbridge", derandomize=True, deadline=None, database
 settings.load_profile("hilbridge")
 
 
+@pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """One more than there are CPUs, since real-time tests mostly wait."""
     return len(os.sched_getaffinity(0)) + 1
