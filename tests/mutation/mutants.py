@@ -44,7 +44,7 @@ class Mutant(NamedTuple):
         function = vars(holder)[name]
         if isinstance(function, property):
             function = function.fget if code.co_argcount == 1 else function.fset
-        getattr(function, "_source", function).__code__ = code
+        getattr(function, "source", function).__code__ = code
 
 
 def mutants_of(path, wanted):
