@@ -8,17 +8,16 @@ the turning is taken from the commands: the mock-up's origin goes where `arms` f
 A twist or a load has its linear part in lab axes here, and its angular part in sensor axes.
 """
 
-from itertools import pairwise
-from math import dist, exp
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
-from hilbridge.compiled import Record, Table, jitable
+from hilbridge.compiled import Record, Stage, Table, jitable
 from hilbridge.config.contact import Calibration, Tool
 from hilbridge.contact.screws import plus, times
 from hilbridge.contact.sensing.jolts import Jolts, expect
-from hilbridge.contact.sensing.track import Track, spaced
+from hilbridge.contact.sensing.track import Track, earlier, newest, sample
 from hilbridge.geometry import (
     NO_WRENCH,
     ZERO,
@@ -124,17 +123,24 @@ def inertial_load(payload: Payload, age: float) -> Wrench:
     return plus(times(_stored(payload, cycles), 1.0 - share), _stored(payload, cycles + 1), share)
 
 
+@Stage
 def doubt(payload: Payload, track: Track, now: float) -> tuple[float, float]:
     """Return by how much, N and Nm, the compensation may lately have been wrong."""
-    tool, samples = payload.tool, spaced(track, 4, now - _LOOK_BACK)
-    twists = [_twist(tool, a, b, end - start) for (start, a), (end, b) in pairwise(samples)]
-    worst = [0.0, 0.0]
-    for i, (before, after) in enumerate(pairwise(twists)):
-        measured = _load(tool, before, after, 0.5 * (samples[i + 2][0] - samples[i][0]))
-        for part, expected in enumerate(inertial_load(payload, now - samples[i + 1][0])):
-            error = dist(measured[part], expected) + _MASS_TOLERANCE * norm(expected)
-            worst[part] = max(worst[part], error)
-    return worst[0], worst[1] + worst[0] * tool.lever
+    tool, last = payload.tool, sample(track, newest(track))
+    number, middle = earlier(track, newest(track), last)
+    force, torque, compared = 0.0, 0.0, 0
+    while compared < 2 or middle[0] > now - _LOOK_BACK:
+        number, first = earlier(track, number, middle)
+        if number < 0 and compared >= 2:
+            break
+        (t0, start), (t1, between), (t2, end) = first, middle, last
+        before, after = _twist(tool, start, between, t1 - t0), _twist(tool, between, end, t2 - t1)
+        expected = inertial_load(payload, now - t1)
+        error = plus(_load(tool, before, after, 0.5 * (t2 - t0)), expected, -1.0)
+        force = max(force, norm(error[0]) + _MASS_TOLERANCE * norm(expected[0]))
+        torque = max(torque, norm(error[1]) + _MASS_TOLERANCE * norm(expected[1]))
+        middle, last, compared = first, middle, compared + 1
+    return force, torque + force * tool.lever
 
 
 @jitable

@@ -1,6 +1,7 @@
 """One force/torque sensor: from its raw reading to the load on its mock-up."""
 
 from collections import deque
+from collections.abc import Callable
 from math import hypot, sqrt
 
 from hilbridge.config.base import Craft
@@ -96,13 +97,13 @@ class Conditioner:
         self._window: list[tuple[float, ...]] = []
         self._window_start: Pose | None = None
         centre_in_mockup = compose(self.sensor_in_mockup, (tool.centre, NO_ROTATION))
-        self._track, swings = robots[index].track, robots[index].arm.square > 0.0
-        self._payload = new_payload(tool, centre_in_mockup, period, calibration, swings)
+        own, other = robots[index], robots[1 - index]
+        payload = new_payload(tool, centre_in_mockup, period, calibration, own.arm.square > 0.0)
+        self.doubt: Callable[[float], tuple[float, float]] = doubt.bound(payload, own.track)
+        """Returns for a time the force and the torque that jolts of the tool may account for."""
         mounting, cycle = stage.Mounting(facility, craft, tool, centre_in_mockup[1]), stage.Cycle()
         self._tell = cycle.filler()
-        self._condition = stage.condition.bound(
-            cycle, mounting, self._payload, robots[index], robots[1 - index]
-        )
+        self._condition = stage.condition.bound(cycle, mounting, payload, own, other)
 
     def update(self, readings: Readings, commands: Setpoints | None, now: float) -> bool:
         """Take in a cycle, and return whether it has a valid reading. If not, `load` stays."""
@@ -129,10 +130,6 @@ class Conditioner:
         self.silent = hypot(*load[0]) < most_force and hypot(*load[1]) < most_torque
         self.history.append(load)
         return True
-
-    def doubt(self, now: float) -> tuple[float, float]:
-        """Return the force, N, and the torque, Nm, that jolts of the tool may account for."""
-        return doubt(self._payload, self._track, now)
 
     def tare(self, mockup_in_lab: Pose) -> None:
         """Add the present load to a tare, which counts once the robot has stood long enough."""

@@ -62,7 +62,7 @@ def add_sample(track: Track, time: float, pose: Pose) -> None:
 
 
 @jitable
-def _earlier(track: Track, number: int, later: Sample) -> tuple[int, Sample]:
+def earlier(track: Track, number: int, later: Sample) -> tuple[int, Sample]:
     """Return the sample one spacing or more before another. Before the first, -1 stands still."""
     for before in range(number - 1, max(newest(track) - _KEPT, -1), -1):
         if later[0] - track.rows[before % _KEPT, 0] >= track.spacing:
@@ -70,30 +70,18 @@ def _earlier(track: Track, number: int, later: Sample) -> tuple[int, Sample]:
     return -1, (later[0] - track.spacing, later[1])
 
 
-def spaced(track: Track, count: int, reaching: float) -> list[Sample]:
-    """Return at least `count` samples, oldest first, that go back to the time `reaching`."""
-    number = newest(track)
-    chosen = [sample(track, number)]
-    while len(chosen) < count or chosen[-1][0] > reaching:
-        number, earlier = _earlier(track, number, chosen[-1])
-        if number < 0 and len(chosen) >= count:
-            break
-        chosen.append(earlier)
-    return chosen[::-1]
-
-
 @jitable
 def pose_at(track: Track, time: float) -> Pose:
     """Return the pose at `time`, which may lie a little after the newest sample."""
     number = newest(track)
     last = sample(track, number)
-    number, middle = _earlier(track, number, last)
-    number, first = _earlier(track, number, middle)
+    number, middle = earlier(track, number, last)
+    number, first = earlier(track, number, middle)
     while first[0] > time:
-        number, earlier = _earlier(track, number, first)
+        number, before = earlier(track, number, first)
         if number < 0:
             break
-        first, middle, last = earlier, first, middle
+        first, middle, last = before, first, middle
     (t0, (p0, q0)), (t1, (p1, q1)), (t2, (p2, q2)) = first, middle, last
     time = min(max(time, t0), t2 + _LONGEST_REACH)
     a = (time - t1) * (time - t2) / ((t0 - t1) * (t0 - t2))
