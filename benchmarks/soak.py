@@ -27,6 +27,8 @@ class Witness(Watcher):
         for item in output:
             if isinstance(item, Event) and item.kind == "stall":
                 self._stalled += item.data["lateness"]
+            elif isinstance(item, Event) and item.kind == "gap":
+                self._stalled += item.data["waited"]
         if not output or isinstance(output[-1], Event) or not output[-1][-1, 1]:
             return
         t = output[-1][-1, 0]

@@ -58,6 +58,8 @@ class Station:
         self._cycling = False
         self._restarted: float | None = None
         """While the robots start again after a gap: since when, in host time."""
+        self._waited = 0
+        """Periods of that restart which have passed without a cycle."""
         self.in_session = False
         self.readings: Readings | None = None
         self.utc_offset = 0.0
@@ -76,6 +78,7 @@ class Station:
             cycle.emit("stall", text, {"lateness": lateness, "now": began})
         if links is not None and links.gate.waiting:
             links.wait(pacer.next_time)
+            self._waited += 1
             return
         if links is not None:
             self.readings = links.read()
@@ -176,12 +179,14 @@ class Station:
             gate.halt()
         links.write(self._pacer.next_time, rig.commands)
         if gate.restarting and rig.fault is None:
-            self._restarted = now if self._restarted is None else self._restarted
+            if self._restarted is None:
+                self._restarted, self._waited = now, 0
         elif self._restarted is not None:
             took, self._restarted = now - self._restarted, None
             if rig.fault is None and self.in_session:
                 text = f"After a gap the robots started from rest, which took {1000 * took:.0f} ms."
-                cycle.emit("gap", text, {"duration": took, "now": now})
+                waited = self._waited * self._pacer.period
+                cycle.emit("gap", text, {"duration": took, "waited": waited, "now": now})
 
     def _connect_controller(self, cycle: Cycle) -> None:
         if self._controller is not None:

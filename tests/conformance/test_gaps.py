@@ -145,6 +145,15 @@ def test_after_a_stall_both_robots_start_from_rest_and_in_step(rig, who, seconds
         assert session.disturbed_at < session.motions()[0].time[session.motions()[0].restarts()[-1]]
 
 
+def test_a_stall_and_the_wait_after_it_are_all_that_simulated_time_loses(monkeypatch):
+    events = Session(at_speed("rsi"), monkeypatch, stall("loop", 0.05)).events
+    by_kind = {event.data.get("state", event.kind): event for event in events}
+    began, ended, waited = by_kind["running"], by_kind["stopping"], by_kind["gap"].data["waited"]
+    lost = (ended.data["now"] - began.data["now"]) - (ended.t - began.t)
+    assert waited > 0.01
+    assert lost == pytest.approx(by_kind["stall"].data["lateness"] + waited, abs=1e-9)
+
+
 @pytest.mark.parametrize(
     ("rig", "who", "seconds"),
     matrix([("rsi", "loop", 0.1), ("egm", "host", 0.1), ("zmq", "loop", 0.012)], *STALLS),
