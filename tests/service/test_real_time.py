@@ -90,10 +90,9 @@ def footprint(served):
     return {p.pid: (p.memory_info().rss / 1e6, p.num_fds(), p.num_threads()) for p in family}
 
 
-@pytest.mark.parametrize("count", [8, pytest.param(20, marks=pytest.mark.full)])
-def test_plans_in_a_row_leak_no_memory_socket_or_process(served, count):
+def test_twenty_plans_in_a_row_leak_no_memory_socket_or_process(served):
     client, sessions = served.client(), set()
-    for number in range(1, count + 1):
+    for number in range(1, 21):
         result = client.run(text=plan_text(0.1))
         assert result["verdict"] == "pass"
         sessions.add(result["session"])
@@ -101,7 +100,7 @@ def test_plans_in_a_row_leak_no_memory_socket_or_process(served, count):
             early = footprint(served)
     late = footprint(served)
 
-    assert len(sessions) == count and late.keys() == early.keys()
+    assert len(sessions) == 20 and late.keys() == early.keys()
     for pid, (memory, files, threads) in late.items():
         assert memory - early[pid][0] < 8
         # The last connection, and the log's thread, may still be on their way out.
