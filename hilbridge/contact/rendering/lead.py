@@ -14,6 +14,7 @@ from hilbridge.compiled import Record, Stage, Table, jitable
 from hilbridge.config.contact import Calibration, Contact
 from hilbridge.config.facility import Facility
 from hilbridge.contact.rendering.lead_filter import Plant, Taps, exact_taps, smooth_taps
+from hilbridge.contact.rendering.predictor import USUAL_SPEED
 from hilbridge.contact.rendering.sim_view import SimView
 from hilbridge.contact.screws import plus, times
 from hilbridge.contact.sensing.sensor import believed_tool
@@ -46,8 +47,6 @@ _RINGING_GAIN = 0.35
 """What that may feed back through the contact. The arms ring from about twice as much."""
 _SOFT, _LONG = 0.06, 0.7
 """Bending is left alone below this share of the arms' stiffness, and in longer impacts, s."""
-_USUAL_SPEED = 0.02
-"""m/s."""
 
 
 def loudest_lead(mass: float, tool_mass: float) -> float:
@@ -186,7 +185,7 @@ def _unbent_share(calibration: Calibration, mass: float) -> float:
     give = sum(1.0 / arm.stiffness for arm in calibration.robots.values() if arm.stiffness)
     if stiffness * give < _SOFT or pi * sqrt(mass / stiffness) > _LONG:
         return 0.0
-    damping = contact.damping + contact.hunt_crossley * _USUAL_SPEED * sqrt(mass * stiffness)
+    damping = contact.damping + contact.hunt_crossley * USUAL_SPEED * sqrt(mass * stiffness)
     impedance = stiffness + max(0.0, damping) * pi / calibration.loop_delay
     return min(_UNBENT, _RINGING_GAIN / (impedance * give))
 

@@ -3,7 +3,7 @@
 The way ahead is the horizon times the speed, plus each recent kick times its tap. For `passivity`
 the taps are a Wiener filter: they keep the arm's tip nearest to the simulated pose, over the forces
 of impacts that are not too short for the delay, at a price on rough commands. They know the robot's
-delay, mode and stiffness, and nothing of the contact.
+delay and mode, and how much of its bending to make up for, but no law of the contact.
 """
 
 from functools import lru_cache

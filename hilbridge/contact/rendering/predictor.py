@@ -26,7 +26,7 @@ REACH = 4.0
 """A touch is looked for this many margins in front of the surface."""
 _MODEL_ERROR = 0.03
 """The share of the lab's force that may act sideways unnoticed: a tilt, or cross-talk."""
-_USUAL_SPEED = 0.02
+USUAL_SPEED = 0.02
 """The lead is made for this speed of approach, m/s."""
 _USUAL_THRESHOLD = 0.7
 """N."""
@@ -61,7 +61,7 @@ class Predictor(Uncompensated):
         if contact.identify:
             self._tracker = SpringTracker(self.spring, REACH * self._margin)
             threshold = (calibration.force_threshold or _USUAL_THRESHOLD) / facility.length_scale
-            toe = self.spring.depth_at(TOUCH_SHARE * threshold) / _USUAL_SPEED
+            toe = self.spring.depth_at(TOUCH_SHARE * threshold) / USUAL_SPEED
             waiting = (VERDICT_SAMPLES + 1) * period + min(toe, _LONGEST_TOE)
             self.horizon = calibration.loop_delay + waiting
 

@@ -13,6 +13,7 @@ from hilbridge.contact.sensing.arms import Observed
 from hilbridge.contact.sensing.drift import Drift
 from hilbridge.contact.sensing.payload import doubt, new_payload
 from hilbridge.geometry import (
+    IDENTITY,
     NO_ROTATION,
     NO_WRENCH,
     ZERO,
@@ -45,7 +46,7 @@ _REMEMBERED = 0.12
 _CROSSTALK_LEVER = 0.1
 """A torque strains a sensor about as much as a force does at this lever, m."""
 _READY, _ABSENT = Status.READY, Status.ABSENT
-_NOTHING_READ, _NO_POSE = SensorReading(), (ZERO, NO_ROTATION)
+_NOTHING_READ = SensorReading()
 
 
 def believed_tool(facility: Facility, craft: Craft) -> Tool:
@@ -111,7 +112,7 @@ class Conditioner:
         own, other = readings.robots[index], readings.robots[1 - index]
         (force, torque), age, status = readings.sensors[index] or _NOTHING_READ
         (p0, q0), (p1, q1) = own.mockup_in_lab, other.mockup_in_lab
-        p2, q2 = commands[index].mockup_in_lab if commands else _NO_POSE
+        p2, q2 = commands[index].mockup_in_lab if commands else IDENTITY
         time = now - age - self._lateness
         self._tell(
             *(own.status != _ABSENT, now - own.age, *p0, *q0),
